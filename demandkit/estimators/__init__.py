@@ -1,0 +1,1 @@
+"""Estimators, on bare arrays. Data are stored variable by observation."""

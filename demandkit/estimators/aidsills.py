@@ -1,0 +1,97 @@
+"""The computations behind Lecocq and Robin's (2015) printed tables.
+
+They were inferred from the printed numbers, and depart from Blundell and Robin in four ways:
+
+1. The Stone index weights the last log price by its mean share, although the other prices are
+   already relative to it, so that its weight should be one.
+2. The sandwich is transposed: J^-T Omega J^-1.
+3. Symmetry is one GLS step with the regressors frozen.
+4. Symmetry does not enter the covariance.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..input.columns import numbers
+from ..input.demand_data import DemandData
+from ..input.shares import SINGLE_PRECISION
+from ..models.almost_ideal import AlmostIdeal, Coefficients
+from ..models.price_index import LinearIndex
+from ..models.system import DemandSystem, ElasticityArrays, Point
+from .almost_ideal import AlmostIdealEquations
+from .covariance import ControlFunctions
+from .equations import Regression
+from .fixed_point import Search, iterate_plainly
+from .ille import impose_equalities
+
+NAME = "aidsills-2015"
+TOLERANCE = 1e-5
+
+
+class AsPrinted(AlmostIdeal):
+    """Section 2.2 takes da/dp from the rows of Gamma, as if it were symmetric. That matters
+    for errors even when it is, since the covariance treats the two triangles as distinct."""
+
+    def _state(self, c: Coefficients, point: Point) -> Any:
+        state = super()._state(c, point)
+        if self.index is not None:
+            return state
+        asymmetry = point.log_prices @ (c.gamma.T - c.gamma) / 2
+        return state._replace(index_slopes=state.index_slopes + asymmetry)
+
+    def elasticity_variances(self, params: Array, cov: Array, point: Point) -> ElasticityArrays:
+        return DemandSystem.elasticity_variances(self, params, cov, point)
+
+
+def stored_shares(sample: DemandData) -> Array:
+    """Single-precision shares as they are stored: rescaling them moves the seventh digit."""
+    stored = numbers(sample.frame, sample.layout.budget)
+    return stored if np.abs(stored - sample.shares).max() <= SINGLE_PRECISION else sample.shares
+
+
+def stone_index(mean_shares: Array) -> LinearIndex:
+    """Departure 1."""
+    weights = np.append(mean_shares[:-1], mean_shares[-1] - mean_shares[:-1].sum())
+    return LinearIndex("mean-stone", weights, np.zeros_like(weights))
+
+
+def estimate(
+    equations: AlmostIdealEquations,
+    symmetric: bool,
+    controls: ControlFunctions | None,
+    tol: float,
+    maxiter: int,
+) -> tuple[Search, Array, Array]:
+    """The plain iteration, then theta and its covariance."""
+    start = equations.linearised(stone_index(equations.mean_shares).base_shares @ equations.prices)
+    search = iterate_plainly(equations, start, tol, maxiter)
+    frozen = search.regression
+    theta = _symmetry_step(frozen, equations.symmetric_pairs) if symmetric else frozen.least_squares
+    return search, theta, _covariance(Regression(equations, theta, frozen.varying), controls)
+
+
+def _symmetry_step(frozen: Regression, pairs: tuple[Array, Array]) -> Array:
+    """Departure 3: GLS, weighted by the residual covariance of restricted OLS."""
+    inverse_gram = frozen.inverse_factor.T @ frozen.inverse_factor
+    sigma = np.eye(len(frozen.theta))
+    for _ in ("OLS", "GLS"):
+        theta, _cov = impose_equalities(frozen.least_squares, np.kron(sigma, inverse_gram), pairs)
+        sigma = Regression(frozen.equations, theta, frozen.varying).sigma
+    return theta
+
+
+def _covariance(regression: Regression, controls: ControlFunctions | None) -> Array:
+    """Departures 2 and 4. S = (W'W - B'G'W) / H is not symmetric once B is restricted, and
+    the upper triangle of the result is copied onto the lower."""
+    equations = regression.equations
+    regressors = regression.factor @ np.vstack(regression.basis)
+    sigma = regression.residuals() @ equations.outcomes.T / equations.nobs
+    middle = np.kron(sigma, regressors @ regressors.T)
+    if controls is not None:
+        projected = regressors @ controls.instruments.rows.T
+        middle += np.kron(controls.sigma(regression), projected @ projected.T)
+    inverse = np.linalg.inv(regression.moment_jacobian(regressors))
+    cov = inverse.T @ middle @ inverse
+    return np.triu(cov) + np.triu(cov, 1).T

@@ -1,0 +1,127 @@
+"""Covariances of moment conditions: homoskedastic, robust or clustered, with the first stage."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, Rows, chunks
+from .basis import Basis
+from .equations import Regression, stack
+
+COV_TYPES = ("unadjusted", "robust", "cluster")
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """How the rows were drawn. `clusters` holds a whole number per row."""
+
+    cov_type: str = "unadjusted"
+    clusters: Array | None = None
+    root_weights: Array | None = None
+
+    def unweighted(self, variables: Array) -> Array:
+        return variables if self.root_weights is None else variables / self.root_weights
+
+    def gram(self, variables: Sequence[Array]) -> Array:
+        """Cross-products of weighted variables, weighted once more: sampling weights say
+        nothing about a row's variance, so they enter a sandwich squared."""
+        total = np.zeros((sum(map(len, variables)),) * 2)
+        for rows in chunks(variables[0].shape[1], 8192):
+            block = stack(variables, rows)
+            if self.root_weights is not None:
+                block *= self.root_weights[rows]
+            total += block @ block.T
+        return total
+
+    def outer_scores(self, scores: Callable[[Rows], Array], nobs: int) -> Array:
+        """Sum of outer products of the rows' scores (p, rows), or of the clusters' totals."""
+        blocks = (
+            map(scores, chunks(nobs, 1024))
+            if self.clusters is None
+            else _cluster_totals(scores, self.clusters)
+        )
+        first = next(blocks)
+        total = first @ first.T
+        for block in blocks:
+            total += block @ block.T
+        return total
+
+
+def _cluster_totals(scores: Callable[[Rows], Array], clusters: Array) -> Iterator[Array]:
+    """Totals of whole clusters, a bounded number of rows at a time."""
+    order = np.argsort(clusters, kind="stable")
+    unfinished, last = np.zeros(0), None
+    for part in chunks(len(order), 1024):
+        labels = clusters[order[part]]
+        starts = np.flatnonzero(np.r_[True, labels[1:] != labels[:-1]])
+        totals = np.add.reduceat(scores(order[part]), starts, axis=1)
+        if labels[0] == last:
+            totals[:, 0] += unfinished
+        elif last is not None:
+            yield unfinished[:, None]
+        yield totals[:, :-1]
+        unfinished, last = totals[:, -1], labels[-1]
+    yield unfinished[:, None]
+
+
+@dataclass(frozen=True)
+class ControlFunctions:
+    """Weighted first-stage residuals (M, n), which are the last of the fixed regressors."""
+
+    instruments: Basis
+    residuals: Array
+
+    def _rho(self, regression: Regression) -> Array:
+        end = len(regression.equations.fixed.rows)
+        return regression.theta[:, end - len(self.residuals) : end]
+
+    def explained(self, regression: Regression, rows: Rows = slice(None)) -> Array:
+        """rho'v, the part of each equation's error that the control functions carry."""
+        return self._rho(regression) @ self.residuals[:, rows]
+
+    def sigma(self, regression: Regression) -> Array:
+        """R' Omega R of Blundell and Robin's section 5.1."""
+        rho = self._rho(regression)
+        return rho @ (self.residuals @ self.residuals.T) @ rho.T / self.residuals.shape[1]
+
+
+def outer_by_row(left: Array, right: Array) -> Array:
+    """Each row's products of all of `left` with all of `right`, for a chunk of rows."""
+    return (left[:, None] * right).reshape(-1, left.shape[1])
+
+
+def moment_covariance(
+    regression: Regression,
+    variables: Sequence[Array],
+    transform: Array,
+    sampling: Sampling,
+    controls: ControlFunctions | None,
+) -> Array:
+    """Covariance of sum_t residual_t x (`transform` @ variables_t), for orthonormal variables.
+
+    Blundell and Robin's equation (14): estimated control functions add rho'v_t times the
+    variables' projection on the instruments.
+    """
+    if controls is not None:
+        instruments = controls.instruments.rows
+        projection = transform @ np.vstack([block @ instruments.T for block in variables])
+    if sampling.cov_type == "unadjusted":
+
+        def sandwich(outer: Array, blocks: Sequence[Array]) -> Array:
+            unweighted = sampling.root_weights is None
+            return outer @ outer.T if unweighted else outer @ sampling.gram(blocks) @ outer.T
+
+        cov = np.kron(regression.sigma, sandwich(transform, variables))
+        if controls is not None:
+            cov += np.kron(controls.sigma(regression), sandwich(projection, [instruments]))
+        return cov
+
+    def scores(rows: Rows) -> Array:
+        block = outer_by_row(regression.residuals(rows), transform @ stack(variables, rows))
+        if controls is not None:
+            explained = controls.explained(regression, rows)
+            block += outer_by_row(explained, projection @ instruments[:, rows])
+        return block
+
+    return sampling.outer_scores(scores, regression.equations.nobs)

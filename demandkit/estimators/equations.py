@@ -1,0 +1,165 @@
+"""Conditionally linear equations, y_i = g(x, theta)'theta_i + u_i (Blundell and Robin 1999, (1))."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, Rows, chunks
+from .basis import COLLINEAR, Basis, collinear, invert_lower, named_cholesky, subtract_product
+
+
+class Equations(ABC):
+    """m equations with the same K regressors: the `fixed` ones, then those that vary with theta.
+
+    theta is (m, K). The varying regressors depend on it through a few indices, each linear in
+    theta to first order, so that
+
+        d varying_v / d theta = sum over indices of weights[v] * features' @ map.
+
+    That low rank is what keeps a system with hundreds of parameters cheap.
+    """
+
+    def __init__(
+        self,
+        outcomes: Array,
+        fixed: Basis,
+        varying_names: Sequence[str],
+        root_weights: Array | None,
+    ) -> None:
+        self.fixed, self.root_weights = fixed, root_weights
+        self.names = [*fixed.names, *varying_names]
+        self.outcomes = self.weighted(outcomes)
+        self.outcomes_on_fixed = self.outcomes @ fixed.rows.T
+        self.nobs = outcomes.shape[1]
+        self.shape = (len(outcomes), len(self.names))
+
+    @abstractmethod
+    def varying(self, theta: Array) -> Array:
+        """The regressors that depend on theta, (k, n)."""
+
+    def indices(self, theta: Array, varying: Array, rows: Rows) -> list[tuple[Array, Array]]:
+        """For these rows, each index's weights (k, rows) and features (f, rows)."""
+        return []
+
+    @property
+    def maps(self) -> list[Any]:
+        """For each index, the sparse (f, m K) matrix from its features to theta."""
+        return []
+
+    def cross_derivative(self, theta: Array, varying: Array, instruments: Sequence[Array]) -> Array:
+        """sum_t instrument_t * d varying_t / d theta', as (varying, instrument, m K)."""
+        count = len(varying) * sum(map(len, instruments))
+        sums = [np.zeros((count, index_map.shape[0])) for index_map in self.maps]
+        for rows in self.row_chunks() if sums else ():
+            block = self.weighted(stack(instruments, rows), rows)
+            for total, (weights, features) in zip(sums, self.indices(theta, varying, rows)):
+                total += (weights[:, None] * block).reshape(count, -1) @ features.T
+        cross = np.zeros((count, theta.size))
+        for total, index_map in zip(sums, self.maps):
+            cross += total @ index_map
+        return cross.reshape(len(varying), -1, theta.size)
+
+    def weighted(self, values: Array, rows: Rows = slice(None)) -> Array:
+        return values if self.root_weights is None else values * self.root_weights[rows]
+
+    def row_chunks(self) -> list[slice]:
+        features = sum(index_map.shape[0] for index_map in self.maps)
+        return list(chunks(self.nobs, max(512, 100_000 // (features + self.shape[1]))))
+
+
+class Regression:
+    """The regressors frozen at one value of theta, and what follows from them."""
+
+    def __init__(self, equations: Equations, theta: Array, varying: Array | None = None) -> None:
+        self.equations, self.theta = equations, theta
+        self.varying = equations.varying(theta) if varying is None else varying
+        fixed, count = equations.fixed, len(equations.fixed.rows)
+        scaled = equations.weighted(self.varying)
+        on_fixed = scaled @ fixed.rows.T
+        rest = scaled - on_fixed @ fixed.rows
+        gram = rest @ rest.T
+        if not np.isfinite(gram).all():
+            raise FloatingPointError("The regressors are not finite at these parameter values.")
+        explained = (on_fixed[:, 1:] ** 2).sum(axis=1) + 1e-8 * (on_fixed**2).sum(axis=1)
+        for k in np.flatnonzero(np.diag(gram) <= COLLINEAR * explained):
+            slopes = on_fixed[k] @ invert_lower(fixed.factor)
+            raise collinear(equations.names, count + k, slopes * np.diag(fixed.factor))
+        corner = named_cholesky(gram, equations.names[count:])
+        rest = invert_lower(corner) @ rest
+        if (np.diag(corner) ** 2 < 1e-4 * np.diag(gram)).any():  # a second pass restores accuracy
+            again = np.linalg.cholesky(rest @ rest.T)
+            rest, corner = invert_lower(again) @ rest, corner @ again
+        self.factor = np.zeros((equations.shape[1],) * 2)
+        self.factor[:count, :count] = fixed.factor
+        self.factor[count:] = np.hstack([on_fixed, corner])
+        self.inverse_factor = invert_lower(self.factor)
+        self.basis = [fixed.rows, rest]
+        self.slopes = theta[:, count:]
+
+    @cached_property
+    def least_squares(self) -> Array:
+        """The next iterate, Blundell and Robin's equation (5)."""
+        on_varying = self.equations.outcomes @ self.basis[1].T
+        return np.hstack([self.equations.outcomes_on_fixed, on_varying]) @ self.inverse_factor
+
+    def residuals(self, rows: Rows = slice(None)) -> Array:
+        """Weighted residuals at theta, (m, rows)."""
+        fitted = self.theta @ self.factor @ stack(self.basis, rows)
+        return np.subtract(self.equations.outcomes[:, rows], fitted, out=fitted)
+
+    @cached_property
+    def sigma(self) -> Array:
+        """Residual covariance at theta, with no correction for degrees of freedom."""
+        parts = map(self.residuals, chunks(self.equations.nobs, 4096))
+        return np.sum([part @ part.T for part in parts], axis=0) / self.equations.nobs
+
+    def indices(self, rows: Rows) -> list[tuple[Array, Array]]:
+        found = self.equations.indices(self.theta, self.varying, rows)
+        return [(self.equations.weighted(weights, rows), features) for weights, features in found]
+
+    def cross_derivative(self, instruments: Sequence[Array]) -> Array:
+        return self.equations.cross_derivative(self.theta, self.varying, instruments)
+
+    def moment_jacobian(self, instruments: Array) -> Array:
+        """Derivative of the fitted values' products with the instruments: (m * instruments, m K)."""
+        direct = np.hstack([instruments @ rows.T for rows in self.basis]) @ self.factor.T
+        through_indices = np.tensordot(self.slopes, self.cross_derivative([instruments]), 1)
+        direct = np.kron(np.eye(len(self.theta)), direct)
+        return direct + through_indices.reshape(direct.shape)
+
+    @cached_property
+    def _feedback(self) -> tuple[Array, Array]:
+        size = self.theta.shape[1]
+        left = np.kron(self.slopes, np.eye(size))
+        right = (self.inverse_factor.T @ self.cross_derivative(self.basis)).reshape(
+            left.shape[::-1]
+        )
+        return left, np.linalg.solve(np.eye(len(right)) + right @ left, right)
+
+    def feedback_strain(self) -> float:
+        """How far feedback can amplify a change. It is unbounded where J is singular."""
+        left, right = self._feedback
+        return float(np.abs(np.linalg.eigvals(right @ left)).max())
+
+    def with_feedback(self, change: Array) -> Array:
+        """J^-1 (I x K) `change`: where theta settles once the regressors respond to a change.
+
+        Theorem 2's J is I x K plus a term of low rank, so Woodbury's identity inverts it.
+        """
+        left, right = self._feedback
+        return change - left @ (right @ change)
+
+    def cov_with_feedback(self, cov: Array) -> Array:
+        """The covariance of `with_feedback(change)`, written over that of the change."""
+        left, right = self._feedback
+        half = right @ cov
+        half -= half @ right.T @ left.T / 2
+        return subtract_product(cov, np.vstack([left.T, half]), np.vstack([half, left.T]))
+
+
+def stack(blocks: Sequence[Array], rows: Rows) -> Array:
+    """These observations of variables that are kept in separate blocks."""
+    return np.concatenate([block[:, rows] for block in blocks])

@@ -1,0 +1,69 @@
+"""The iterated linear least squares estimator of Blundell and Robin (1999)."""
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from ..arrays import Array
+from .basis import invert_lower, subtract_product
+from .covariance import ControlFunctions, Sampling, moment_covariance
+from .equations import Regression
+
+
+def ille_covariance(
+    regression: Regression, sampling: Sampling, controls: ControlFunctions | None
+) -> Array:
+    """Theorem 2's J^-1 (Sigma x K) J^-T, with the first-stage term of section 5.1."""
+    frozen = moment_covariance(
+        regression, regression.basis, regression.inverse_factor.T, sampling, controls
+    )
+    return regression.cov_with_feedback(frozen)
+
+
+def impose_equalities(
+    theta: Array, cov: Array, pairs: tuple[Array, Array], robust_cov: Array | None = None
+) -> tuple[Array, Array]:
+    """Minimum distance to theta, in the metric of `cov`, with each pair of elements equal.
+
+    `cov` is overwritten. A `robust_cov` enters the covariance only, so estimates do not depend on `cov_type`.
+    """
+    left, right = pairs
+    with_gaps = cov[left] - cov[right]
+    root = invert_lower(np.linalg.cholesky(with_gaps[:, left] - with_gaps[:, right]))
+    whitened = root @ with_gaps
+    flat = theta.ravel()
+    flat = flat - root @ (flat[left] - flat[right]) @ whitened
+    flat[right] = flat[left]
+    if robust_cov is None:
+        return flat.reshape(theta.shape), subtract_product(cov, whitened, whitened)
+    gain = whitened.T @ root
+    half = robust_cov - gain @ (robust_cov[left] - robust_cov[right])
+    return flat.reshape(theta.shape), half - (half[:, left] - half[:, right]) @ gain.T
+
+
+def overidentifying_moments(
+    regression: Regression, excluded: Array, sampling: Sampling, controls: ControlFunctions
+) -> tuple[Array, Array]:
+    """Section 5.2: residuals' products (m, q) with the excluded instruments, and their covariance.
+
+    The instruments are first cleared of the regressors. One direction then vanishes if real
+    expenditure is linear in the first stage's variables, and is dropped.
+    """
+    cleared = excluded / np.linalg.norm(excluded, axis=1, keepdims=True)
+    for rows in regression.basis * 2:
+        cleared -= cleared @ rows.T @ rows
+    _, lengths, directions = np.linalg.svd(cleared, full_matrices=False)
+    extra = directions[lengths > 1e-7]
+    count, size = regression.theta.shape
+    transform = block_diag(regression.inverse_factor.T, np.eye(len(extra)))
+    joint = moment_covariance(regression, [*regression.basis, extra], transform, sampling, controls)
+    through_theta = regression.moment_jacobian(extra) @ regression.with_feedback(
+        np.eye(count * size)
+    )
+    loading = np.concatenate(
+        [
+            -through_theta.reshape(-1, count, size),
+            np.eye(count * len(extra)).reshape(-1, count, len(extra)),
+        ],
+        axis=2,
+    ).reshape(count * len(extra), -1)
+    return regression.residuals() @ extra.T, loading @ joint @ loading.T

@@ -1,0 +1,149 @@
+"""Iterated nonlinear SUR, which is normal maximum likelihood, by Gauss-Newton steps."""
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import cho_factor, cho_solve
+
+from ..arrays import Array, Rows
+from .basis import invert_positive
+from .covariance import ControlFunctions, Sampling, outer_by_row
+from .equations import Regression, stack
+from .fixed_point import MEMORY, Search, attempt, extrapolate, relative_change
+
+Pairs = tuple[Array, Array] | None
+
+
+def information(regression: Regression, row_scale: Array | None = None) -> Array:
+    """H'(Sigma^-1 x I)H for the Jacobian H of the fitted values, without forming H."""
+    equations, slopes = regression.equations, regression.slopes
+    precision = invert_positive(regression.sigma)
+    values, vectors = np.linalg.eigh(slopes.T @ precision @ slopes)
+    mixing = (vectors * np.sqrt(np.maximum(values, 0))).T
+    size, count = equations.shape[1], sum(index_map.shape[0] for index_map in equations.maps)
+    direct, indirect = np.zeros((size, size)), np.zeros((count, count))
+    cross = np.zeros((len(mixing), size, count))
+    for rows in equations.row_chunks():
+        scale = 1.0 if row_scale is None else row_scale[rows]
+        regressors = regression.factor @ stack(regression.basis, rows) * scale
+        direct += regressors @ regressors.T
+        indices = [(mixing @ w * scale, features) for w, features in regression.indices(rows)]
+        for k in range(len(mixing)) if indices else ():
+            mixed = np.concatenate([weights[k] * features for weights, features in indices])
+            indirect += mixed @ mixed.T
+            cross[k] += regressors @ mixed.T
+    total = np.kron(precision, direct)
+    if equations.maps:
+        to_theta = sparse.vstack(equations.maps).tocsr()
+        loadings = precision @ slopes @ np.linalg.pinv(mixing)
+        half = np.tensordot(loadings, cross, 1).reshape(len(total), count) @ to_theta
+        total += half + half.T + to_theta.T @ (indirect @ to_theta)
+    return total
+
+
+def score(regression: Regression) -> Array:
+    """Gradient of the log-likelihood by flat theta."""
+    errors = invert_positive(regression.sigma) @ regression.residuals()
+    direct = np.hstack([errors @ rows.T for rows in regression.basis]) @ regression.factor.T
+    return direct.ravel() + np.trace(regression.cross_derivative([regression.slopes.T @ errors]))
+
+
+def _tying(size: int, pairs: Pairs) -> sparse.csr_array:
+    """theta = tying @ free parameters, when each pair of elements is held equal."""
+    source = np.arange(size)
+    if pairs is not None:
+        source[pairs[1]] = pairs[0]
+    return sparse.csr_array(
+        (np.ones(size), (range(size), np.unique(source, return_inverse=True)[1]))
+    )
+
+
+class _Curvature:
+    """The information at one point, factored once and used for several steps."""
+
+    def __init__(self, regression: Regression, pairs: Pairs) -> None:
+        self.tying = _tying(regression.theta.size, pairs)
+        self.factor = cho_factor(self.tying.T @ (information(regression) @ self.tying))
+
+    def solve(self, right: Array) -> Array:
+        return self.tying @ cho_solve(self.factor, self.tying.T @ right)
+
+
+def one_step(start: Regression, pairs: Pairs) -> Regression:
+    """The efficient estimator of Blundell and Robin's footnote 4."""
+    step = _Curvature(start, pairs).solve(score(start))
+    return Regression(start.equations, start.theta + step.reshape(start.theta.shape))
+
+
+def maximise(start: Regression, pairs: Pairs, tol: float, maxiter: int) -> Search:
+    """Minimise log det Sigma. The information is renewed only when progress slows."""
+    search, curvature = Search(start, False), None
+    images: list[Array] = []
+    steps: list[Array] = []
+    while len(search.history) < maxiter:
+        current, flat = search.regression, search.regression.theta.ravel()
+        fresh = curvature is None
+        if curvature is None:
+            curvature, images, steps = _Curvature(current, pairs), [], []
+        step = curvature.solve(score(current))
+        search.history.append(relative_change(flat + step, flat))
+        if search.history[-1] <= tol:
+            search.converged = True
+            break
+        images, steps = [*images[-MEMORY:], flat + step], [*steps[-MEMORY:], step]
+        if (better := _improvement(current, extrapolate(images, steps))) is None:
+            curvature = None
+            shorter = (_improvement(current, flat + step * 0.5**k) for k in range(1, 30))
+            better = next(filter(None, shorter), None)
+        if better is None and fresh:
+            break
+        search.regression = better or current
+        if len(steps) > 3 and search.history[-1] > 0.3 * search.history[-4]:
+            curvature = None
+    return search
+
+
+def _improvement(current: Regression, theta: Array) -> Regression | None:
+    trial = attempt(current.equations, theta.reshape(current.theta.shape))
+    if trial is None:
+        return None
+    with np.errstate(all="ignore"):
+        sign, value = np.linalg.slogdet(trial.sigma)
+    rounding = 1e-11
+    return trial if sign > 0 and value < np.linalg.slogdet(current.sigma)[1] + rounding else None
+
+
+def sur_covariance(
+    regression: Regression, pairs: Pairs, sampling: Sampling, controls: ControlFunctions | None
+) -> Array:
+    """The inverse information, in a sandwich where weights, clusters or a first stage need it."""
+    bread = _Curvature(regression, pairs).solve(np.eye(regression.theta.size))
+    plain = sampling.cov_type == "unadjusted"
+    if plain and controls is None and sampling.root_weights is None:
+        return bread
+    precision = invert_positive(regression.sigma)
+    if controls is not None:
+        instruments = controls.instruments.rows
+        on_instruments = regression.moment_jacobian(instruments)
+
+    def scores(rows: Rows) -> Array:
+        errors = precision @ regression.residuals(rows)
+        block = outer_by_row(errors, regression.factor @ stack(regression.basis, rows))
+        along = regression.slopes.T @ errors
+        for (weights, features), to_theta in zip(
+            regression.indices(rows), regression.equations.maps
+        ):
+            block += to_theta.T @ (np.sum(weights * along, axis=0) * features)
+        if controls is not None:
+            explained = precision @ controls.explained(regression, rows)
+            block += on_instruments.T @ outer_by_row(explained, instruments[:, rows])
+        return block
+
+    if not plain:
+        return bread @ sampling.outer_scores(scores, regression.equations.nobs) @ bread
+    middle = information(regression, sampling.root_weights)
+    if controls is not None:
+        spread = np.kron(
+            precision @ controls.sigma(regression) @ precision, sampling.gram([instruments])
+        )
+        middle += on_instruments.T @ spread @ on_instruments
+    return bread @ middle @ bread

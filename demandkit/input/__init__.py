@@ -1,0 +1,1 @@
+"""Input: files, frames and the checks they pass before any model sees them."""

@@ -1,0 +1,266 @@
+"""The checked data that every model takes."""
+
+import copy
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Array, Rows
+from ..errors import DataError, notify
+from .columns import (
+    Names,
+    as_names,
+    describe_rows,
+    logs,
+    numbers,
+    quote,
+    refuse_repeats,
+    refuse_where,
+    resolve,
+)
+from .shares import checked_shares, shares_from_spending
+
+# The covariance of N goods has about N^4 elements: 120 MB at 60 goods, 900 MB at 100.
+MAX_GOODS = 60
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Which columns play which part, so that new frames are read as the sample was."""
+
+    budget: tuple[str, ...]
+    budget_is_spending: bool
+    prices: tuple[str, ...]
+    prices_are_logs: bool
+    expenditure: str | None
+    expenditure_is_log: bool
+    weights: str | None
+    household: str | None
+    time: str | None
+
+    def log_prices(self, frame: pd.DataFrame) -> Array:
+        return logs(frame, resolve(frame, self.prices), "prices", self.prices_are_logs)
+
+    def log_expenditure(self, frame: pd.DataFrame) -> Array:
+        if self.expenditure is None:
+            return shares_from_spending(frame, resolve(frame, self.budget))[1]
+        names = resolve(frame, self.expenditure)
+        return logs(frame, names, "expenditure", self.expenditure_is_log)[:, 0]
+
+    def shares(self, frame: pd.DataFrame, notes: list[str]) -> Array:
+        names = resolve(frame, self.budget)
+        if self.budget_is_spending:
+            return shares_from_spending(frame, names)[0]
+        return checked_shares(frame, names, notes)
+
+
+class DemandData:
+    """Budget shares, prices and total expenditure, checked once for all models.
+
+    Give `shares` with `expenditure` or `log_expenditure`, or give `expenditures` (spending on
+    each good), which yields the shares and the total. Give `prices` or `log_prices` in the same
+    order. `goods` are labels, by default the share or spending column names. `weights` (sampling
+    weights), `household` and `time` name columns. Names match whatever their case and spacing.
+
+    Rows with missing values are dropped with a warning and counted. `frame` is never changed.
+    """
+
+    def __init__(
+        self,
+        frame: pd.DataFrame,
+        shares: Names | None = None,
+        prices: Names | None = None,
+        expenditure: str | None = None,
+        *,
+        expenditures: Names | None = None,
+        log_prices: Names | None = None,
+        log_expenditure: str | None = None,
+        goods: Names | None = None,
+        weights: str | None = None,
+        household: str | None = None,
+        time: str | None = None,
+    ) -> None:
+        if not isinstance(frame, pd.DataFrame):
+            raise DataError(
+                f"The data must be a pandas DataFrame, not a {type(frame).__name__}. "
+                "For a file, use demandkit.read_table(path)."
+            )
+        if frame.empty:
+            raise DataError("The data have no rows. Check the file or the filter that made them.")
+        budget = _one_of(frame, shares=shares, expenditures=expenditures)
+        price_names = _one_of(frame, prices=prices, log_prices=log_prices)
+        total = None
+        if expenditures is None or expenditure is not None or log_expenditure is not None:
+            total = _single(
+                frame, _one_of(frame, expenditure=expenditure, log_expenditure=log_expenditure)
+            )
+        self.goods = [str(good) for good in (budget if goods is None else as_names(goods))]
+        _check_lists(budget, price_names, self.goods)
+        self.layout = Layout(
+            budget,
+            expenditures is not None,
+            price_names,
+            log_prices is not None,
+            total,
+            log_expenditure is not None,
+            *(_single(frame, name) for name in (weights, household, time)),
+        )
+        self.frame = frame.copy(deep=False)
+        self.notes: list[str] = []
+        self.dropped = 0
+        self.shares = self.layout.shares(frame, self.notes)
+        self.log_prices = self.layout.log_prices(frame)
+        self.log_expenditure = self.layout.log_expenditure(frame)
+        self.weights: Array | None = None
+        if self.layout.budget_is_spending and total is not None:
+            self._check_total()
+        if self.layout.weights is not None:
+            self._read_weights(self.layout.weights)
+        labels = (total, self.layout.weights, self.layout.household, self.layout.time)
+        used = [*budget, *price_names, *(name for name in labels if name is not None)]
+        vars(self).update(vars(self.complete(used)))
+
+    @property
+    def nobs(self) -> int:
+        """Number of rows in use."""
+        return len(self.frame)
+
+    @property
+    def zero_shares(self) -> pd.Series:
+        """For each good, the fraction of rows that do not buy it."""
+        return pd.Series(np.count_nonzero(self.shares == 0, axis=0) / self.nobs, self.goods)
+
+    def subset(self, rows: Any) -> Self:
+        """The rows picked by a query such as `"size > 2"` or by a boolean mask."""
+        return self.take(self.mask(rows))
+
+    def mask(self, rows: Any) -> Array:
+        """A query or mask as one True or False for each row in use."""
+        if isinstance(rows, str):
+            try:
+                rows = self.frame.eval(rows, local_dict={}, global_dict={})
+            except Exception as error:  # pandas raises many kinds for a faulty query
+                raise DataError(
+                    f"The condition {rows!r} cannot be read ({error}). "
+                    "Write it in the data's column names, as in 'size > 2'."
+                ) from None
+        if isinstance(rows, pd.Series):
+            if not rows.index.equals(self.frame.index) and rows.index.is_unique:
+                rows = rows.reindex(self.frame.index)
+            if isinstance(rows.dtype, pd.BooleanDtype):
+                rows = rows.fillna(False).astype(bool)
+        mask = np.asarray(rows)
+        if mask.dtype != bool or mask.shape != (self.nobs,):
+            raise DataError(
+                f"A subset needs True or False for each of the {self.nobs:,} rows in use, "
+                "or a condition such as 'size > 2'."
+            )
+        if not mask.any():
+            raise DataError("The subset has no rows. Loosen its condition.")
+        return mask
+
+    def take(self, rows: Rows) -> Self:
+        """The rows at these positions."""
+        part = copy.copy(self)
+        part.frame, part.notes = self.frame.iloc[rows], list(self.notes)
+        part.shares, part.log_prices = self.shares[rows], self.log_prices[rows]
+        part.log_expenditure = self.log_expenditure[rows]
+        part.weights = None if self.weights is None else self.weights[rows]
+        return part
+
+    def with_shares(self, shares: Array) -> Self:
+        """The same prices and totals with other shares, for simulation."""
+        other = copy.copy(self)
+        totals = np.exp(self.log_expenditure)[:, None] if self.layout.budget_is_spending else 1
+        other.shares, other.frame = shares, self.frame.copy(deep=False)
+        other.frame[list(self.layout.budget)] = shares * totals
+        return other
+
+    def complete(self, names: Names) -> Self:
+        """Without the rows in which any of these columns is missing, which are counted."""
+        names = list(dict.fromkeys(as_names(names)))
+        flags = self.frame[names].isna().to_numpy()
+        if not flags.any():
+            return self
+        missing = flags.any(axis=1)
+        gaps = [name for name, gap in zip(names, flags.any(axis=0)) if gap]
+        if missing.all():
+            raise DataError(
+                f"Every row has a missing value in {quote(gaps)}. "
+                "Fill the gaps or leave those columns out."
+            )
+        return self._without(missing, f"missing values in {quote(gaps)}")
+
+    def mean(self, values: Array) -> Array:
+        """Mean over rows, with the sampling weights."""
+        if self.weights is None:
+            return values.mean(axis=0)
+        return self.weights @ values / self.weights.sum()
+
+    def _without(self, rows: Array, reason: str) -> Self:
+        kept = self.take(~rows)
+        kept.dropped += int(rows.sum())
+        where = describe_rows(self.frame.index, rows)
+        message = f"Dropped {rows.sum():,} of {self.nobs:,} rows for {reason}: {where}."
+        kept.notes.append(notify(message))
+        return kept
+
+    def _read_weights(self, name: str) -> None:
+        weights = numbers(self.frame, [name])
+        refuse_where(self.frame, [name], weights < 0, "is negative", "Weights must be positive.")
+        self.weights = weights[:, 0]
+        if (zero := self.weights == 0).all():
+            raise DataError(f"Column '{name}' is zero in every row. Weights must be positive.")
+        if zero.any():
+            vars(self).update(vars(self._without(zero, f"a zero weight in '{name}'")))
+
+    def _check_total(self) -> None:
+        summed = shares_from_spending(self.frame, self.layout.budget)[1]
+        refuse_where(
+            self.frame,
+            [str(self.layout.expenditure)],
+            np.abs(summed - self.log_expenditure)[:, None] > 0.005,
+            "is not the sum of expenditures=",
+            "Leave it out, as the total is computed, or add a good for the remainder.",
+        )
+
+    def __repr__(self) -> str:
+        dropped = f" ({self.dropped:,} dropped)" if self.dropped else ""
+        return f"DemandData: {self.nobs:,} rows{dropped}; goods {', '.join(self.goods)}"
+
+
+def _one_of(frame: pd.DataFrame, **alternatives: Names | None) -> tuple[str, ...]:
+    given = [names for names in alternatives.values() if names is not None]
+    if len(given) != 1:
+        raise DataError(f"Give exactly one of {' and '.join(f'{key}=' for key in alternatives)}.")
+    return resolve(frame, given[0])
+
+
+def _single(frame: pd.DataFrame, name: Names | None) -> str | None:
+    names = resolve(frame, name)
+    if len(names) > 1:
+        raise DataError(
+            f"One column is needed where {quote(names)} were given. "
+            "Spending on each good goes in expenditures=."
+        )
+    return names[0] if names else None
+
+
+def _check_lists(budget: tuple[str, ...], prices: tuple[str, ...], goods: list[str]) -> None:
+    for names, kind in ((prices, "prices"), (goods, "labels in goods=")):
+        if len(names) != len(budget):
+            raise DataError(
+                f"There are {len(budget)} goods ({quote(budget)}) but {len(names)} {kind} "
+                f"({quote(names)}). Give lists of equal length, in the same order."
+            )
+    if len(budget) < 2:
+        raise DataError("A demand system needs at least two goods. Add one for all other spending.")
+    if len(budget) > MAX_GOODS:
+        raise DataError(
+            f"{len(budget)} goods is beyond the limit of {MAX_GOODS}: the covariance grows with "
+            "the fourth power of their number. Combine some with demandkit.group_goods."
+        )
+    refuse_repeats([*budget, *prices], "the shares and prices")
+    refuse_repeats(goods, "the goods")

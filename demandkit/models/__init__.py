@@ -1,0 +1,1 @@
+"""Demand models: shares, their derivatives and utility, for given parameters."""

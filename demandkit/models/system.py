@@ -1,0 +1,104 @@
+"""What every demand model offers, so that elasticities, plots and welfare are written once."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, fields
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, Rows, delta_variance
+
+
+@dataclass(frozen=True)
+class Point:
+    """The circumstances of n consumers, one to a row."""
+
+    log_prices: Array
+    log_expenditure: Array
+    covariates: Array
+    # Weights of a linear price index; None where it is to use the predicted shares.
+    index_weights: Array | None = None
+
+    def __len__(self) -> int:
+        return len(self.log_expenditure)
+
+    def take(self, rows: Rows) -> "Point":
+        parts = (getattr(self, field.name) for field in fields(self))
+        return Point(*(None if part is None else part[rows] for part in parts))  # type: ignore[arg-type]
+
+    def mean(self, weights: Array | None) -> "Point":
+        """The mean of the logs, which is not the log of the means."""
+        share = np.full(len(self), 1 / len(self)) if weights is None else weights / weights.sum()
+        parts = (getattr(self, field.name) for field in fields(self))
+        return Point(*(None if part is None else share[None] @ part for part in parts))  # type: ignore[arg-type]
+
+
+class Slopes(NamedTuple):
+    """Shares (n, N) and their derivatives by log expenditure (n, N) and log prices (n, N, N)."""
+
+    shares: Array
+    expenditure: Array
+    prices: Array
+
+
+class ElasticityArrays(NamedTuple):
+    """Elasticities, or their variances. In a matrix the row is the good, the column the price."""
+
+    shares: Array
+    expenditure: Array
+    marshallian: Array
+    hicksian: Array
+
+
+class DemandSystem(ABC):
+    """A functional form. Its parameters lead the vector `params`; any others are ignored."""
+
+    goods: list[str]
+
+    @abstractmethod
+    def shares(self, params: Array, point: Point) -> Array:
+        """Budget shares, (n, N)."""
+
+    @abstractmethod
+    def slopes(self, params: Array, point: Point) -> Slopes:
+        """Budget shares with their derivatives."""
+
+    def elasticities(self, params: Array, point: Point) -> ElasticityArrays:
+        """From q_i = w_i x / p_i and the Slutsky equation."""
+        shares, by_expenditure, by_price = self.slopes(params, point)
+        expenditure = 1 + by_expenditure / shares
+        marshallian = by_price / shares[:, :, None] - np.eye(shares.shape[1])
+        hicksian = marshallian + expenditure[:, :, None] * shares[:, None, :]
+        return ElasticityArrays(shares, expenditure, marshallian, hicksian)
+
+    def elasticity_variances(self, params: Array, cov: Array, point: Point) -> ElasticityArrays:
+        """Delta-method variances."""
+        size = len(self.goods)
+
+        def stacked(values: Array) -> Array:
+            return np.concatenate(
+                [part.reshape(len(point), size, -1) for part in self.elasticities(values, point)], 2
+            )
+
+        found = delta_variance(stacked, params, cov)
+        return ElasticityArrays(found[..., 0], found[..., 1], *np.split(found[..., 2:], 2, axis=2))
+
+    def slutsky_eigenvalues(self, params: Array, point: Point) -> Array:
+        """The N-1 free eigenvalues of the Slutsky matrix in share form, largest first.
+
+        Adding up forces an Nth to zero. An asymmetric matrix is replaced by its symmetric part.
+        """
+        shares, by_expenditure, by_price = self.slopes(params, point)
+        size = shares.shape[1]
+        slutsky = by_price + (by_expenditure + shares)[:, :, None] * shares[:, None, :]
+        slutsky -= shares[:, :, None] * np.eye(size)
+        free = np.linalg.svd(np.ones((1, size)))[2][1:]
+        projected = free @ slutsky @ free.T
+        return np.linalg.eigvalsh(projected + projected.transpose(0, 2, 1))[:, ::-1] / 2
+
+    def equivalent_log_expenditure(self, params: Array, point: Point, log_prices: Array) -> Array:
+        """Log cost, at `log_prices`, of the utility reached at `point`."""
+        raise ValueError(
+            "This model has no exact cost function. For welfare, fit AIDS or QUAIDS with "
+            "price_index='translog', or FourgeaudNataf."
+        )

@@ -1,0 +1,1 @@
+"""Results: what every fitted model offers."""

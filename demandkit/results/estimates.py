@@ -1,0 +1,100 @@
+"""Labelled parameters with their covariance, under statsmodels' names."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr, ndtri
+
+from ..arrays import Array, standard_errors
+from .hypothesis import ChiSquared
+from .restrictions import wald_of_restrictions
+from .summary import NOT_CONVERGED, Summarised, Summary
+
+
+def critical_value(alpha: float) -> float:
+    """Half the width of a 1 - alpha interval, in standard errors."""
+    if not 0 < alpha < 1:
+        raise ValueError(f"alpha={alpha!r} must lie between 0 and 1; 0.05 gives 95% intervals.")
+    return float(ndtri(1 - alpha / 2))
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class Estimates(Summarised):
+    """Parameters, their covariance, and how the estimation went."""
+
+    title: str
+    names: list[str]
+    values: Array
+    cov: Array
+    nobs: int
+    llf: float = np.nan
+    converged: bool = True
+    iterations: int = 0
+    history: list[float] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    @cached_property
+    def _index(self) -> pd.Index:
+        return pd.Index(self.names)
+
+    @property
+    def params(self) -> pd.Series:
+        return pd.Series(self.values, self._index, name="estimate")
+
+    @property
+    def bse(self) -> pd.Series:
+        return pd.Series(standard_errors(self.cov), self._index, name="std. error")
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """Missing for a parameter that is held fixed or lies on a bound."""
+        return (self.params / self.bse.where(self.bse > 0)).rename("z")
+
+    @property
+    def pvalues(self) -> pd.Series:
+        return (2 * ndtr(-self.tvalues.abs())).rename("p-value")
+
+    @property
+    def caveats(self) -> list[str]:
+        """What must be said beside any figure that comes from this fit."""
+        return [] if self.converged else [NOT_CONVERGED]
+
+    def cov_params(self) -> pd.DataFrame:
+        return pd.DataFrame(self.cov, self._index, self._index)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        margin = critical_value(alpha) * self.bse
+        return pd.DataFrame({"lower": self.params - margin, "upper": self.params + margin})
+
+    def table(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Estimates, standard errors, z, p-values and intervals."""
+        parts = [self.params, self.bse, self.tvalues, self.pvalues, self.conf_int(alpha)]
+        return pd.concat(parts, axis=1)
+
+    def wald_test(self, restrictions: Any, value: Any = 0.0) -> ChiSquared:
+        """Wald test of linear or nonlinear restrictions, given as one of:
+
+        - text, such as `"beta[meat] = 0; beta[dairy] / beta[drinks] = 2"`, or a list of texts;
+        - a function of the `params` Series that equals `value` under the null;
+        - a matrix R, with R @ params = `value` under the null.
+
+        Restrictions that follow from the others, as by adding up, add no degree of freedom.
+        """
+        test = wald_of_restrictions(restrictions, value, self.params, self.cov)
+        return replace(test, converged=self.converged)
+
+    def _facts(self) -> dict[str, object]:
+        facts: dict[str, object] = {"Observations": self.nobs}
+        if np.isfinite(self.llf):
+            facts["Log-likelihood"] = f"{self.llf:.3f}"
+        return facts | {"Converged": "yes" if self.converged else "NO"}
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {"Coefficients, with 95% intervals": self.table()}
+
+    def summary(self) -> Summary:
+        """Everything on one page: a table in Jupyter, text in a terminal."""
+        return Summary(self.title, self._facts(), self._tables(), [*self.caveats, *self.notes])

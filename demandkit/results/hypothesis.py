@@ -1,0 +1,111 @@
+"""Test results, and the Wald statistic with degrees of freedom from the true rank."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
+
+from ..arrays import Array, standard_errors
+from ..errors import DataError
+from .summary import NOT_CONVERGED
+
+
+@dataclass(frozen=True, repr=False)
+class ChiSquared:
+    """A statistic that is chi-squared with `df` degrees of freedom when `null` holds."""
+
+    null: str
+    statistic: float
+    df: int
+    kind: str = "Wald"
+    converged: bool = True
+    # Part of the null distribution that sits at zero, for a parameter on its boundary.
+    mass_at_zero: float = 0.0
+
+    @property
+    def pvalue(self) -> float:
+        if self.statistic <= 0:
+            return 1.0
+        return float((1 - self.mass_at_zero) * chdtrc(self.df, self.statistic))
+
+    def __repr__(self) -> str:
+        return (
+            f"{self.kind} test of: {self.null}\n"
+            f"chi2({self.df}) = {self.statistic:.2f}, p = {self.pvalue:.4f}"
+            + ("" if self.converged else f"\n{NOT_CONVERGED}")
+        )
+
+
+def wald(null: str, gaps: Array, cov: Array, df: int | None = None) -> ChiSquared:
+    """gaps' cov^+ gaps. Restrictions that the others imply, as by adding up, count once.
+
+    `df` is the rank that `cov` should have, where that is known.
+    """
+    scale = standard_errors(cov)
+    values, vectors = np.linalg.eigh(cov / np.outer(scale, scale))
+    free = values > 1e-11 * values[-1]
+    along = vectors.T @ (gaps / scale)
+    if df is not None and free.sum() < df:
+        raise DataError(
+            f"The covariance has rank {free.sum()}, too low to test the {df} restrictions of "
+            f"'{null}'. More clusters or rows are needed, or cov_type='unadjusted'."
+        )
+    if np.abs(along[~free]).max(initial=0) > 1e-4 * (1 + np.abs(along).max()):
+        raise ValueError(
+            f"'{null}' cannot be tested: the restrictions contradict each other or those that "
+            "the model imposes, such as adding up, or they outnumber the clusters."
+        )
+    return ChiSquared(null, float(np.sum(along[free] ** 2 / values[free])), int(free.sum()))
+
+
+def likelihood_ratio(null: str, free_llf: float, restricted_llf: float, df: int) -> ChiSquared:
+    return ChiSquared(null, max(2 * (free_llf - restricted_llf), 0.0), df, "Likelihood-ratio")
+
+
+class Tests(Mapping[str, ChiSquared]):
+    """A fit's tests by name. Each is computed when first asked for, as some need another fit."""
+
+    def __init__(
+        self, makers: Callable[[], dict[str, Callable[[], ChiSquared]]], converged: bool
+    ) -> None:
+        self._makers, self._converged = makers, converged
+        self._done: dict[str, ChiSquared] = {}
+
+    def __getitem__(self, name: str) -> ChiSquared:
+        if name not in self:
+            raise KeyError(f"This fit has no test {name!r}. It has: {', '.join(self) or 'none'}.")
+        if name not in self._done:
+            test = self._makers()[name]()
+            self._done[name] = replace(test, converged=test.converged and self._converged)
+        return self._done[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._makers()
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._makers())
+
+    def __len__(self) -> int:
+        return len(self._makers())
+
+    def table(self) -> pd.DataFrame:
+        """All the tests; one that cannot be made gives its reason."""
+        rows = []
+        for name in self:
+            try:
+                test = self[name]
+                remark = "" if test.converged else "NOT CONVERGED"
+                rows.append([test.kind, test.statistic, test.df, test.pvalue, remark])
+            except ValueError as error:
+                rows.append(["", np.nan, None, np.nan, str(error)])
+        columns = ["test", "chi2", "df", "p-value", "remark"]
+        table = pd.DataFrame(rows, list(self), columns).astype({"df": "Int64"})
+        return table if table["remark"].any() else table.drop(columns="remark")
+
+    def __repr__(self) -> str:
+        return self.table().round(4).to_string() if self else "No tests apply to this fit."
+
+    def _repr_html_(self) -> str:
+        return self.table().round(4).to_html(border=0)

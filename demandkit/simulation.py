@@ -1,0 +1,126 @@
+"""Samples from known parameters, and Monte Carlo experiments."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .arrays import Array
+from .errors import DataError, quiet
+from .input.demand_data import DemandData
+from .models.almost_ideal import AlmostIdeal
+from .models.system import Point
+from .parallel import random_streams, repeat, separate_failures
+
+
+def simulate(
+    alpha: Any,
+    beta: Any,
+    gamma: Any,
+    lambda_: Any = None,
+    *,
+    nobs: int = 1000,
+    seed: Any = None,
+    goods: Sequence[str] | None = None,
+    alpha0: float = 0.0,
+    demographics: Mapping[str, Any] | None = None,
+    rho: Any = None,
+    noise: Any = 0.02,
+    log_price_mean: Any = 0.0,
+    log_price_sd: Any = 0.2,
+    log_expenditure_mean: float = 0.0,
+    log_expenditure_sd: float = 0.5,
+    instrument_r2: float = 0.6,
+) -> DemandData:
+    """Draw households from an AIDS, or with `lambda_` a QUAIDS.
+
+    Log prices are independent normals. `demographics` maps a name to its effect on each alpha;
+    the variable is standard normal. Log expenditure is its mean, plus a part `instrument_r2` of
+    its variance from `log_income`, plus a normal v. The errors are `rho` v plus normal noise, so
+    expenditure is endogenous unless `rho` is zero. `noise` is a covariance matrix, or standard
+    deviations before the errors are made to add to zero. Noise can make a share negative.
+
+    The frame has `w_<good>`, `p_<good>`, `expenditure`, `log_income`, `log_income_sq` and the
+    demographics. `seed` is a number or a NumPy generator.
+    """
+    rng, size = np.random.default_rng(seed), len(alpha)
+    if goods is None:
+        goods = (
+            alpha.index if isinstance(alpha, pd.Series) else [f"good{k + 1}" for k in range(size)]
+        )
+    goods, demographics = list(map(str, goods)), demographics or {}
+    if not 0 <= instrument_r2 <= 1:
+        raise ValueError(f"instrument_r2={instrument_r2!r} must lie between 0 and 1.")
+    columns = [
+        _adding_up("alpha", alpha, (len(goods),), total=1),
+        *(_adding_up(name, effect, (size,)) for name, effect in demographics.items()),
+        _adding_up("gamma", gamma, (size, size)),
+        _adding_up("beta", beta, (size,)),
+        _adding_up("lambda_", lambda_, (size,)),
+    ]
+    income, shock = rng.standard_normal((2, nobs))
+    shock *= log_expenditure_sd * np.sqrt(1 - instrument_r2)
+    point = Point(
+        rng.normal(log_price_mean, log_price_sd, (nobs, size)),
+        log_expenditure_mean + log_expenditure_sd * np.sqrt(instrument_r2) * income + shock,
+        rng.standard_normal((nobs, len(demographics))),
+    )
+    system = AlmostIdeal(goods, tuple(demographics), True, alpha0)
+    shares = system.shares(np.column_stack(columns).ravel(), point)
+    shares += np.outer(shock, _adding_up("rho", rho, (size,)))
+    shares += adding_up_errors(rng, noise, nobs, size)
+    share_names, price_names = ([f"{prefix}_{good}" for good in goods] for prefix in "wp")
+    frame = pd.DataFrame(
+        dict(zip(share_names, shares.T))
+        | dict(zip(price_names, np.exp(point.log_prices.T)))
+        | {"expenditure": np.exp(point.log_expenditure)}
+        | {"log_income": income, "log_income_sq": income**2}
+        | dict(zip(demographics, point.covariates.T))
+    )
+    with quiet():
+        return DemandData(frame, share_names, price_names, "expenditure", goods=goods)
+
+
+def adding_up_errors(rng: np.random.Generator, noise: Any, nobs: int, size: int) -> Array:
+    """Normal errors, conditional on adding to zero, from a covariance or standard deviations."""
+    noise = np.asarray(noise, dtype=float)
+    cov = noise if noise.ndim == 2 else np.diag(np.broadcast_to(noise, size) ** 2)
+    if (total := cov.sum()) > 1e-12 * np.trace(cov):
+        cov = cov - np.outer(cov.sum(axis=0), cov.sum(axis=0)) / total
+    if not cov.any():
+        return np.zeros((nobs, size))
+    errors = rng.standard_normal((nobs, size - 1)) @ np.linalg.cholesky(cov[:-1, :-1]).T
+    return np.column_stack([errors, -errors.sum(axis=1)])
+
+
+def _adding_up(name: str, values: Any, shape: tuple[int, ...], total: float = 0) -> Array:
+    values = np.zeros(shape) if values is None else np.asarray(values, dtype=float)
+    if values.shape != shape:
+        raise DataError(f"{name} has shape {values.shape}; with these goods it needs {shape}.")
+    if not np.abs(values.sum(axis=0) - total).max() <= 1e-8 * (1 + np.abs(values).max()):
+        raise DataError(
+            f"Over the goods, {name} adds to {np.round(values.sum(axis=0), 8)}. For shares to add "
+            f"to one it must add to {total:g}."
+        )
+    return values
+
+
+def monte_carlo(
+    experiment: Callable[[np.random.Generator], Any],
+    reps: int,
+    seed: int | None = None,
+    n_jobs: int | None = None,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """Run `experiment(rng)`, which returns a dict or Series, `reps` times: one row per draw.
+
+    Each draw has its own generator, so the numbers do not depend on `n_jobs`. A draw that raises
+    a ValueError is left out with a warning, and listed in the table's `attrs["failures"]`.
+    demandkit's own warnings are off within a draw, so return or check `fit.converged`.
+    """
+    outcomes = repeat(experiment, random_streams(reps, seed), n_jobs, progress)
+    done, failures = separate_failures(outcomes)
+    table = pd.DataFrame(list(done.values()), index=pd.Index(list(done), name="draw"))
+    table.attrs["failures"] = failures
+    return table

@@ -1,0 +1,1 @@
+"""Specifications: each joins data, a demand model and an estimator into results."""

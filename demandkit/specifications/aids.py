@@ -1,0 +1,264 @@
+"""The AIDS and QUAIDS."""
+
+import copy
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Array, gaussian_llf
+from ..errors import DataError, check_option
+from ..estimators import aidsills, nonlinear_sur
+from ..estimators.almost_ideal import AlmostIdealEquations
+from ..estimators.basis import require_rows
+from ..estimators.covariance import ControlFunctions, Sampling
+from ..estimators.equations import Regression
+from ..estimators.fixed_point import Search, find_fixed_point
+from ..estimators.ille import ille_covariance, impose_equalities
+from ..input.columns import Names, as_names, fold, numbers, resolve
+from ..input.demand_data import DemandData
+from ..input.periods import previous_rows
+from ..models.almost_ideal import AlmostIdeal
+from ..models.price_index import PRICE_INDICES, LinearIndex
+from ..models.system import Point
+from ..results.aids import AIDSResults
+from .instruments import run_first_stages
+from .model import RESTRICTIONS, Model, check_iteration, one_thread_if_small
+from .sampling import sampling_design
+
+METHODS = {
+    "ille": "iterated linear least squares",
+    "ml": "maximum likelihood",
+    "one-step": "one efficient step from the ILLE",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class AIDS(Model):
+    """The almost ideal demand system; with `quadratic=True`, the QUAIDS.
+
+    `restrictions` is "symmetry" (with homogeneity), "homogeneity" or "none". `price_index` is
+    the exact "translog", whose constant is `alpha0`, or a linear one: "stone", "mean-stone",
+    "lagged-stone", "laspeyres", "paasche" or "tornqvist". `demographics` shift the alphas.
+    `expenditure_instruments` and `price_instruments` add control functions.
+    """
+
+    quadratic: bool = False
+    restrictions: str = "symmetry"
+    price_index: str = "translog"
+    alpha0: float = 0.0
+    demographics: Names = ()
+    expenditure_instruments: Names = ()
+    price_instruments: Names = ()
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_option("quadratic", self.quadratic, (False, True))
+        check_option("restrictions", self.restrictions, RESTRICTIONS)
+        check_option("price_index", self.price_index, PRICE_INDICES)
+        if isinstance(self.alpha0, str) or not np.isfinite(self.alpha0):
+            raise ValueError(f"alpha0={self.alpha0!r} must be a finite number.")
+        self._resolve_columns("demographics", "expenditure_instruments", "price_instruments")
+
+    @cached_property
+    def sample(self) -> DemandData:
+        data = self.data
+        used = [*self.demographics, *self.expenditure_instruments, *self.price_instruments]
+        if self.price_index == "lagged-stone":
+            # Lags are kept as columns, so that a resampled row keeps its own.
+            data = copy.copy(data)
+            lags = self._lagged_shares(data.frame, data.shares)
+            data.frame = data.frame.assign(**dict(zip(self._lag_columns, lags.T)))
+            used.append(self._lag_columns[0])
+        return data.complete(used)
+
+    @property
+    def _lag_columns(self) -> list[str]:
+        return [f"previous period's {name}" for name in self.data.layout.budget]
+
+    def _lagged_shares(self, frame: pd.DataFrame, shares: Array) -> Array:
+        if self._lag_columns[0] in frame:
+            return numbers(frame, self._lag_columns)
+        layout = self.data.layout
+        resolve(frame, filter(None, (layout.time, layout.household)))
+        previous = previous_rows(frame, layout.time, layout.household)
+        return np.where(previous[:, None] >= 0, shares[previous], np.nan)
+
+    @cached_property
+    def _index(self) -> LinearIndex | None:
+        if self.price_index == "translog":
+            return None
+        sample = self.sample
+        means = sample.mean(sample.shares), sample.mean(sample.log_prices)
+        return LinearIndex.from_means(self.price_index, *means)
+
+    def _with_weights(self, point: Point, frame: pd.DataFrame, shares: Array) -> Point:
+        if self._index is None or not self._index.own_part:
+            return point
+        if self.price_index == "lagged-stone":
+            shares = self._lagged_shares(frame, shares)
+        return replace(point, index_weights=self._index.weights(shares))
+
+    @cached_property
+    def point(self) -> Point:
+        return self._with_weights(super().point, self.sample.frame, self.sample.shares)
+
+    def read_point(self, frame: pd.DataFrame) -> Point:
+        """An index that uses shares takes the frame's; if it has none, they are solved for."""
+        point, layout = super().read_point(frame), self.data.layout
+        has_shares = set(map(fold, layout.budget)) <= set(map(fold, frame.columns))
+        if self.point.index_weights is not None and (
+            has_shares or self.price_index == "lagged-stone"
+        ):
+            return self._with_weights(point, frame, layout.shares(frame, []))
+        return point
+
+    @one_thread_if_small
+    def fit(
+        self,
+        method: str = "ille",
+        cov_type: str = "unadjusted",
+        convention: str | None = None,
+        *,
+        tol: float | None = None,
+        maxiter: int = 200,
+    ) -> AIDSResults:
+        """Estimate the system.
+
+        `method` is "ille" (Blundell and Robin 1999, with symmetry by minimum distance), "ml"
+        (iterated nonlinear SUR, started from the ILLE) or "one-step" (its first step).
+        `cov_type` is "unadjusted", "robust" or "cluster" (by the data's `household`).
+        `convention="aidsills-2015"` computes as Lecocq and Robin's tables were, slips included.
+        `tol` bounds the last relative change: by default 1e-9, or the convention's 1e-5.
+        """
+        options = {
+            "method": method,
+            "cov_type": cov_type,
+            "convention": convention,
+            "tol": tol,
+            "maxiter": maxiter,
+        }
+        check_option("method", method, METHODS)
+        check_option("convention", convention, (None, aidsills.NAME))
+        tol = tol if tol is not None else aidsills.TOLERANCE if convention else 1e-9
+        check_iteration(tol, maxiter)
+        sample, notes = self.sample, self._remarks(method, cov_type, convention)
+        sampling = sampling_design(sample, cov_type, notes)
+        homogeneous, size = self.restrictions != "none", len(sample.goods)
+        endogenous = size * bool(self.price_instruments) + bool(self.expenditure_instruments)
+        regressors = 2 + len(self.covariates) + size - homogeneous + self.quadratic + endogenous
+        require_rows(sample.nobs, regressors + size - 1)
+        self._refuse_constant_shares()
+        controls, stages = run_first_stages(
+            sample,
+            self.covariates,
+            as_names(self.expenditure_instruments),
+            as_names(self.price_instruments),
+            sampling,
+            notes,
+        )
+        index = self._index
+        if convention and index is not None:
+            index = aidsills.stone_index(index.base_shares)
+        system = (aidsills.AsPrinted if convention else AlmostIdeal)(
+            sample.goods, self.covariates, bool(self.quadratic), self.alpha0, index, tuple(stages)
+        )
+        equations = AlmostIdealEquations(
+            system,
+            self.point,
+            aidsills.stored_shares(sample) if convention else sample.shares,
+            homogeneous,
+            sample.layout.prices,
+            None if controls is None else sampling.unweighted(controls.residuals),
+            sampling.root_weights,
+        )
+        symmetric = self.restrictions == "symmetry" and size > 2
+        if convention:
+            ille, theta, cov = aidsills.estimate(equations, symmetric, controls, tol, maxiter)
+            final = replace(ille, regression=Regression(equations, theta))
+        else:
+            ille = find_fixed_point(equations, equations.starts(), tol, maxiter)
+            pairs = equations.symmetric_pairs if symmetric else None
+            final, cov = _finish(ille, method, pairs, sampling, controls, tol, maxiter)
+        remedy = (
+            "Raise maxiter, set alpha0 near the lowest log expenditure, or scale prices to one."
+        )
+        return AIDSResults(
+            title=("QUAIDS" if self.quadratic else "AIDS")
+            + ("" if index is None else f", linearised with the {self.price_index} index")
+            + f", by {METHODS[method]}",
+            model=self,
+            system=system,
+            names=system.names,
+            values=equations.to_params(final.regression.theta),
+            cov=equations.to_cov(cov),
+            nobs=sample.nobs,
+            llf=gaussian_llf(final.regression.sigma, sample.nobs),
+            converged=final.converged,
+            iterations=len(final.history),
+            history=final.history,
+            notes=self._notes(final.converged, remedy) + notes,
+            options=options,
+            facts={"Restrictions": self.restrictions, "Covariance": cov_type}
+            | ({"alpha0": f"{self.alpha0:g}"} if index is None else {}),
+            first_stages=stages,
+            fixed_point=ille.regression,
+            sampling=sampling,
+            controls=controls,
+        )
+
+    def _remarks(self, method: str, cov_type: str, convention: str | None) -> list[str]:
+        """Notes on the options, after refusing those that the convention never had."""
+        remarks = []
+        if self.alpha0 and self.price_index != "translog":
+            remarks.append("alpha0 belongs to the translog index and plays no part in this one.")
+        if convention is None:
+            return remarks
+        if (
+            (method, cov_type) != ("ille", "unadjusted")
+            or self.price_index not in ("translog", "stone", "mean-stone")
+            or self.sample.weights is not None
+        ):
+            raise ValueError(
+                f"convention='{convention}' has only method='ille', cov_type='unadjusted', no "
+                "weights, and the translog or its own Stone index ('stone' or 'mean-stone')."
+            )
+        if self.price_index != "translog":
+            remarks.append("This convention's Stone index has mean shares for weights.")
+        return [*remarks, f"Convention {convention}: for replication only, as it keeps four slips."]
+
+
+def _finish(
+    ille: Search,
+    method: str,
+    pairs: nonlinear_sur.Pairs,
+    sampling: Sampling,
+    controls: ControlFunctions | None,
+    tol: float,
+    maxiter: int,
+) -> tuple[Search, Array]:
+    """From the ILLE's fixed point to the final estimates and their covariance."""
+    regression = ille.regression
+    if np.linalg.cond(regression.sigma) > 1e13 or np.trace(regression.sigma) < 1e-26:
+        if ille.converged and (pairs is not None or method != "ille"):
+            raise DataError(
+                "The residuals of the share equations are collinear: some shares are exact "
+                "functions of the regressors or of each other. Merge those goods."
+            )
+    own = ille_covariance(regression, sampling, controls) if method == "ille" else None
+    if pairs is not None:
+        metric = own
+        if metric is None or sampling.cov_type != "unadjusted":
+            metric = ille_covariance(regression, replace(sampling, cov_type="unadjusted"), controls)
+        theta, own = impose_equalities(
+            regression.theta, metric, pairs, None if own is metric else own
+        )
+        regression = Regression(regression.equations, theta)
+    if method == "ille" and own is not None:
+        return replace(ille, regression=regression), own
+    if method == "ml":
+        final = nonlinear_sur.maximise(regression, pairs, tol, maxiter)
+    else:
+        final = replace(ille, regression=nonlinear_sur.one_step(regression, pairs))
+    return final, nonlinear_sur.sur_covariance(final.regression, pairs, sampling, controls)

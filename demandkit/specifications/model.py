@@ -1,0 +1,152 @@
+"""What every specification shares: its sample, its consumers and its resampling."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from contextlib import nullcontext
+from dataclasses import dataclass, fields, replace
+from functools import cached_property, wraps
+from typing import Any, Self, TypeVar, cast
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Array
+from ..errors import ConvergenceWarning, DataError, notify
+from ..input.columns import numbers, quote, refuse_repeats, resolve
+from ..input.demand_data import DemandData
+from ..models.system import Point
+from ..parallel import one_thread
+from ..results.results import Results
+
+Fit = TypeVar("Fit", bound=Callable[..., Any])
+
+# With this fraction of zeros, a model that ignores the corner flattens slopes by about as much.
+MANY_ZEROS = 0.2
+RESTRICTIONS = ("none", "homogeneity", "symmetry")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model(ABC):
+    """A specification. It is immutable: `dataclasses.replace` gives a variant."""
+
+    data: DemandData
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.data, DemandData):
+            raise DataError(
+                f"A model takes DemandData, not a {type(self.data).__name__}. Wrap the frame: "
+                "demandkit.DemandData(frame, shares=[...], prices=[...], expenditure='...')."
+            )
+
+    @abstractmethod
+    def fit(self) -> Results: ...
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """The constructor's arguments other than the data."""
+        return {field.name: getattr(self, field.name) for field in fields(self)[1:]}
+
+    @property
+    def covariates(self) -> tuple[str, ...]:
+        """Names of what shifts demand besides prices and expenditure."""
+        return getattr(self, "demographics", ())
+
+    @cached_property
+    def sample(self) -> DemandData:
+        """The rows that estimation uses."""
+        return self.data.complete(self.covariates)
+
+    @cached_property
+    def point(self) -> Point:
+        """The circumstances of each row of the sample."""
+        sample = self.sample
+        covariates = numbers(sample.frame, self.covariates)
+        return Point(sample.log_prices, sample.log_expenditure, covariates)
+
+    def read_point(self, frame: pd.DataFrame) -> Point:
+        """The circumstances of each row of another frame."""
+        layout, covariates = self.data.layout, numbers(frame, resolve(frame, self.covariates))
+        return Point(layout.log_prices(frame), layout.log_expenditure(frame), covariates)
+
+    @property
+    def resampling_unit(self) -> str:
+        return "rows" if self.data.layout.household is None else "households"
+
+    def resample(self, params: Array, rng: np.random.Generator) -> Self:
+        """The same specification on a bootstrap sample."""
+        sample, household = self.sample, self.data.layout.household
+        if household is None:
+            return replace(self, data=sample.take(rng.integers(sample.nobs, size=sample.nobs)))
+        codes = pd.factorize(sample.frame[household])[0]
+        counts = np.bincount(codes)
+        drawn = rng.integers(len(counts), size=len(counts))
+        # A household that is drawn twice counts as two.
+        labels = np.repeat(np.arange(len(drawn)), counts[drawn])
+        shift = np.cumsum(counts)[drawn] - np.cumsum(counts[drawn])
+        data = sample.take(np.argsort(codes, kind="stable")[np.arange(len(labels)) + shift[labels]])
+        data.frame = data.frame.assign(**{household: labels})
+        return replace(self, data=data)
+
+    def _resolve_columns(self, *arguments: str) -> None:
+        """Replace these arguments by tuples of the frame's own column names."""
+        for argument in arguments:
+            object.__setattr__(self, argument, resolve(self.data.frame, getattr(self, argument)))
+        names = [name for argument in arguments for name in getattr(self, argument)]
+        refuse_repeats(names, " and ".join(arguments))
+
+    def _refuse_weights(self) -> None:
+        if self.data.layout.weights is not None:
+            raise DataError(
+                f"{type(self).__name__} does not use sampling weights, and will not ignore "
+                f"'{self.data.layout.weights}' in silence. Leave weights= out of DemandData."
+            )
+
+    def _notes(self, converged: bool = True, remedy: str = "") -> list[str]:
+        """The data's notes, with warnings about zero shares and convergence."""
+        notes, zeros = list(self.sample.notes), self.sample.zero_shares
+        if (many := zeros[zeros > MANY_ZEROS]).size:
+            listed = ", ".join(f"{good} {part:.0%}" for good, part in many.nlargest(5).items())
+            message = (
+                f"Over {MANY_ZEROS:.0%} of the shares are zero for {len(many)} of the goods "
+                f"({listed}). The model ignores censoring at zero, which may bias their estimates. "
+                "Broader goods or longer periods have fewer zeros."
+            )
+            notes.append(notify(message))
+        if not converged:
+            notes.append(notify(f"The fit did not converge. {remedy}", ConvergenceWarning))
+        return notes
+
+    def _refuse_constant_shares(self) -> None:
+        sample = self.sample
+        head = sample.shares[:100]  # one look settles it for nearly all data
+        suspects = np.flatnonzero(np.ptp(head, axis=0) < 1e-12)
+        if constant := [k for k in suspects if np.ptp(sample.shares[:, k]) < 1e-12]:
+            raise DataError(
+                f"The share of {quote(sample.layout.budget[k] for k in constant)} is the same in "
+                "every row, so there is nothing to explain. Merge that good with another."
+            )
+        if np.ptp(sample.log_expenditure) < 1e-12:
+            raise DataError(
+                f"Total expenditure ('{sample.layout.expenditure or 'the sum'}') is constant, so "
+                "no Engel curve can be traced. Give it, and prices, in money."
+            )
+
+    def __repr__(self) -> str:
+        arguments = ", ".join(f"{name}={value!r}" for name, value in self.arguments.items())
+        return f"{type(self).__name__}(data, {arguments})"
+
+
+def one_thread_if_small(fit: Fit) -> Fit:
+    """Waking BLAS threads costs more than they save on all but the largest systems."""
+
+    @wraps(fit)
+    def limited(model: Model, *args: Any, **kwargs: Any) -> Any:
+        with one_thread() if len(model.data.goods) < 40 else nullcontext():
+            return fit(model, *args, **kwargs)
+
+    return cast(Fit, limited)
+
+
+def check_iteration(tol: float, maxiter: int) -> None:
+    if not tol > 0 or maxiter < 1:
+        raise ValueError(f"tol={tol!r} must be positive and maxiter={maxiter!r} at least 1.")

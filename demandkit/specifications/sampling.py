@@ -1,0 +1,31 @@
+"""From the user's choice of covariance to the estimators' description of the sample."""
+
+import numpy as np
+import pandas as pd
+
+from ..errors import DataError, check_option, notify
+from ..estimators.covariance import COV_TYPES, Sampling
+from ..input.demand_data import DemandData
+
+FEW_CLUSTERS = 30
+
+
+def sampling_design(sample: DemandData, cov_type: str, notes: list[str]) -> Sampling:
+    """Weights scaled to mean one, and clusters by household."""
+    check_option("cov_type", cov_type, COV_TYPES)
+    weights, household = sample.weights, sample.layout.household
+    root_weights = None if weights is None else np.sqrt(weights / weights.mean())
+    if cov_type != "cluster":
+        return Sampling(cov_type, None, root_weights)
+    if household is None:
+        raise DataError(
+            "cov_type='cluster' needs the clusters. Name the column of households, villages or "
+            "other sampling units with DemandData(..., household=...)."
+        )
+    clusters, labels = pd.factorize(sample.frame[household])
+    if len(labels) < 2:
+        raise DataError(f"Column '{household}' has one value, and clustering needs many.")
+    if len(labels) < FEW_CLUSTERS:
+        message = f"With only {len(labels)} clusters in '{household}', errors tend to be too small."
+        notes.append(notify(message))
+    return Sampling(cov_type, clusters, root_weights)

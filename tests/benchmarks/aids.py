@@ -1,0 +1,82 @@
+"""Speed and memory of the QUAIDS with two demographics, symmetry and all standard errors."""
+
+import numpy as np
+
+import demandkit as dk
+from tests.benchmarks.timing import peak_bytes, report, seconds
+from tests.designs import as_data, truth
+
+DEMOGRAPHICS = ["size", "age"]
+
+
+def sample(size, nobs, demographics=DEMOGRAPHICS):
+    return dk.simulate(**truth(size, demographics=demographics), nobs=nobs, seed=0).frame
+
+
+def fit(frame, method="ille", demographics=DEMOGRAPHICS):
+    """From the frame, so the checks of the data are timed too."""
+    found = dk.AIDS(as_data(frame), quadratic=True, demographics=demographics).fit(method)
+    assert found.converged and np.isfinite(found.bse).all()
+    return found
+
+
+def lstsq(frame):
+    """One least-squares fit of the shares on regressors of the same size."""
+    data = as_data(frame)
+    relative = data.log_prices[:, :-1] - data.log_prices[:, -1:]
+    real = data.log_expenditure - data.log_prices @ data.shares.mean(axis=0)
+    x = np.column_stack([np.ones(data.nobs), frame[DEMOGRAPHICS], relative, real, real**2])
+    return lambda: np.linalg.lstsq(x, data.shares)
+
+
+def against_lstsq():
+    frame = sample(22, 4951)
+    found = fit(frame)
+    ours, base, elasticities = seconds(
+        lambda: fit(frame), lstsq(frame), lambda: found.elasticities().hicksian_se, rounds=40
+    )
+    report("22 x 4,951: fit, seconds", ours)
+    report("22 x 4,951: fit / lstsq", ours / base, "at most 15")
+    report("22 x 4,951: elasticities with errors / fit", elasticities / ours, "at most 1")
+    large = sample(22, 1_000_000)
+    quarter = large.iloc[:250_000]
+    ours, base, part = seconds(lambda: fit(large), lstsq(large), lambda: fit(quarter), rounds=3)
+    report("22 x 1,000,000: fit, seconds", ours)
+    report("22 x 1,000,000: fit / lstsq", ours / base, "at most 8")
+    report("22 x 1,000,000: time / time at 250,000 rows", ours / part, "about 4")
+    used = large.drop(columns=["log_income", "log_income_sq"]).memory_usage().sum()
+    report(
+        "22 x 1,000,000: extra memory / input", peak_bytes(lambda: fit(large)) / used, "at most 3"
+    )
+    for size in (50, 60):
+        wide = sample(size, 10_000)
+        report(f"{size} x 10,000: fit, seconds", seconds(lambda wide=wide: fit(wide), rounds=2)[0])
+
+
+def against_pyquaidsce():
+    from pyquaidsce import quaidsce
+
+    def peer(frame, demographics=DEMOGRAPHICS):
+        return quaidsce(
+            frame,
+            list(frame.filter(regex="^w_")),
+            prices=list(frame.filter(regex="^p_")),
+            expenditure="expenditure",
+            demographics=demographics or None,
+            anot=0.0,
+            censor=False,
+            verbose=False,
+            blas_threads=None,
+        )
+
+    for size, nobs in ((22, 4951), (7, 25_776)):
+        frame, label = sample(size, nobs), f"{size} x {nobs:,}"
+        ille, ml = seconds(lambda f=frame: fit(f), lambda f=frame: fit(f, "ml"))
+        (theirs,) = seconds(lambda f=frame: peer(f), rounds=1 if size > 10 else 3)
+        report(f"{label}: pyquaidsce / ILLE", theirs / ille, "at least 300" * (size > 10))
+        report(f"{label}: pyquaidsce / maximum likelihood", theirs / ml, "at least 20")
+        plain = sample(size, nobs, ())
+        ours, theirs = fit(plain, "ml", ()), peer(plain, ())
+        pairs = zip(ours.system.split(ours.values), ("alpha", "gamma", "beta", "lam"))
+        gap = max(np.abs(a.squeeze() - getattr(theirs.coefs, b)).max() for a, b in pairs)
+        report(f"{label}: largest gap between the estimates, no demographics", gap)

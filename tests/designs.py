@@ -1,0 +1,97 @@
+"""Simulated economies that the tests and benchmarks share."""
+
+import numpy as np
+
+import demandkit as dk
+from demandkit.errors import quiet
+
+INSTRUMENTS = ["log_income", "log_income_sq"]
+
+
+def centred(values):
+    return values - values.mean(axis=0)
+
+
+def truth(size=4, seed=0, demographics=("size",), quadratic=True):
+    """Arguments of `dk.simulate` for a symmetric system with moderate shares."""
+    rng, scale = np.random.default_rng(seed), 4 / size
+    gamma = centred(centred(rng.normal(0, 0.02 * scale, (size, size))).T)
+    return {
+        "alpha": rng.dirichlet(np.full(size, 60.0)),
+        "beta": centred(rng.normal(0, 0.04 * scale, size)),
+        "gamma": (gamma + gamma.T) / 2,
+        "lambda_": centred(rng.normal(0, 0.015 * scale, size)) * quadratic,
+        "demographics": {name: centred(rng.normal(0, 0.01 * scale, size)) for name in demographics},
+        "noise": 0.02 * scale,
+    }
+
+
+def survey(nobs=600, seed=1, size=4, **changes):
+    """Endogenous expenditure, prices away from one, weights, and five rows to a household."""
+    rho = centred(np.linspace(-0.03, 0.03, size))
+    options = {"rho": rho, "log_price_mean": np.linspace(-0.3, 0.5, size)} | changes
+    data = dk.simulate(**truth(size) | options, nobs=nobs, seed=seed)
+    rng = np.random.default_rng(seed)
+    frame = data.frame.assign(
+        weight=rng.uniform(0.3, 3, nobs), household=np.arange(nobs) // 5, period=np.arange(nobs) % 5
+    )
+    for k, name in enumerate(data.layout.prices):
+        frame[f"cost{k}"] = np.log(frame[name]) + rng.normal(0, 0.1, nobs)
+    return frame
+
+
+def as_data(frame, order=None, **options):
+    """DemandData from a frame with w_, p_ and expenditure columns."""
+    goods = [name[2:] for name in frame.columns.tolist() if name.startswith("w_")]
+    goods = goods if order is None else [goods[k] for k in order]
+    shares, prices = ([f"{prefix}_{good}" for good in goods] for prefix in "wp")
+    with quiet():
+        return dk.DemandData(frame, shares, prices, "expenditure", goods=goods, **options)
+
+
+def true_values(fit, alpha, beta, gamma, lambda_, demographics, rho=None, **_):
+    """The simulator's arguments in the order of `fit.params`."""
+    columns = [alpha, *demographics.values(), gamma]
+    columns += [rho] * bool(fit.system.controls) + [beta] + [lambda_] * fit.system.quadratic
+    return np.column_stack(columns).ravel()
+
+
+def hard_design(seed):
+    """A QUAIDS with one or more of: a large alpha0, prices far from one, an asymmetric gamma and
+    strong quadratic terms. Returns the data and the simulator's arguments.
+
+    Parameters are redrawn until the shares look like shares: no standard deviation above 0.2.
+    """
+    rng = np.random.default_rng(seed)
+    hard = rng.random(4) < 0.5
+    hard[seed % 4] = True
+    while True:
+        size = int(rng.integers(3, 9))
+        shares = rng.dirichlet(np.full(size, 8.0))
+        real = -rng.uniform(5, 20) if hard[0] else rng.uniform(-1, 3)
+        prices = (rng.normal(0, 3, size) + rng.uniform(0, 5)) * hard[1]
+        slope = centred(rng.normal(0, 0.06, size))
+        curvature = centred(rng.normal(0, 0.04 if hard[3] else 0.008, size))
+        beta = slope - 2 * curvature * real
+        intercepts = shares - beta * real - curvature * real**2
+        gamma = centred(centred(rng.normal(0, 0.05, (size, size))).T)
+        gamma += np.outer(slope, intercepts - shares) + np.outer(curvature * real**2, beta)
+        gamma = gamma if hard[2] else (gamma + gamma.T) / 2
+        alpha, budget = intercepts - gamma @ prices, 5 + shares @ prices
+        arguments = {
+            "alpha": alpha,
+            "beta": beta,
+            "gamma": gamma,
+            "lambda_": curvature * np.exp(beta @ prices),
+            "demographics": {"size": centred(rng.normal(0, 0.01, size))},
+            "alpha0": budget - real - prices @ (alpha + intercepts) / 2,
+            "log_price_mean": prices,
+            "log_price_sd": 0.15,
+            "log_expenditure_mean": budget,
+        }
+        try:
+            data = dk.simulate(**arguments, nobs=2000, seed=rng)
+        except dk.DataError:
+            continue
+        if data.shares.std(axis=0).max() < 0.2:
+            return data, arguments
