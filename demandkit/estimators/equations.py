@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Rows, chunks
+from ..arrays import Array, Rows, chunks, gaussian_llf
 from .basis import COLLINEAR, Basis, collinear, invert_lower, named_cholesky, subtract_product
 
 
@@ -115,6 +115,14 @@ class Regression:
         """Residual covariance at theta, with no correction for degrees of freedom."""
         parts = map(self.residuals, chunks(self.equations.nobs, 4096))
         return np.sum([part @ part.T for part in parts], axis=0) / self.equations.nobs
+
+    @property
+    def x(self) -> Array:
+        return self.theta.ravel()
+
+    @property
+    def llf(self) -> float:
+        return gaussian_llf(self.sigma, self.equations.nobs)
 
     def indices(self, rows: Rows) -> list[tuple[Array, Array]]:
         found = self.equations.indices(self.theta, self.varying, rows)

@@ -6,9 +6,10 @@ from scipy.linalg import cho_factor, cho_solve
 
 from ..arrays import Array, Rows
 from .basis import invert_positive
+from .climb import climb
 from .covariance import ControlFunctions, Sampling, outer_by_row
 from .equations import Regression, stack
-from .fixed_point import MEMORY, Search, attempt, extrapolate, relative_change
+from .fixed_point import Search
 
 Pairs = tuple[Array, Array] | None
 
@@ -76,40 +77,22 @@ def one_step(start: Regression, pairs: Pairs) -> Regression:
 
 def maximise(start: Regression, pairs: Pairs, tol: float, maxiter: int) -> Search:
     """Minimise log det Sigma. The information is renewed only when progress slows."""
-    search, curvature = Search(start, False), None
-    images: list[Array] = []
-    steps: list[Array] = []
-    while len(search.history) < maxiter:
-        current, flat = search.regression, search.regression.theta.ravel()
-        fresh = curvature is None
-        if curvature is None:
-            curvature, images, steps = _Curvature(current, pairs), [], []
-        step = curvature.solve(score(current))
-        search.history.append(relative_change(flat + step, flat))
-        if search.history[-1] <= tol:
-            search.converged = True
-            break
-        images, steps = [*images[-MEMORY:], flat + step], [*steps[-MEMORY:], step]
-        if (better := _improvement(current, extrapolate(images, steps))) is None:
-            curvature = None
-            shorter = (_improvement(current, flat + step * 0.5**k) for k in range(1, 30))
-            better = next(filter(None, shorter), None)
-        if better is None and fresh:
-            break
-        search.regression = better or current
-        if len(steps) > 3 and search.history[-1] > 0.3 * search.history[-4]:
-            curvature = None
-    return search
+    curvature, last_length = _Curvature(start, pairs), np.inf
 
+    def direction(at: Regression) -> tuple[Array, Array]:
+        nonlocal curvature, last_length
+        gradient = score(at)
+        if curvature.solve(gradient) @ gradient > 0.25 * last_length:
+            curvature = _Curvature(at, pairs)
+        step = curvature.solve(gradient)
+        last_length = step @ gradient
+        return step, gradient
 
-def _improvement(current: Regression, theta: Array) -> Regression | None:
-    trial = attempt(current.equations, theta.reshape(current.theta.shape))
-    if trial is None:
-        return None
-    with np.errstate(all="ignore"):
-        sign, value = np.linalg.slogdet(trial.sigma)
-    rounding = 1e-11
-    return trial if sign > 0 and value < np.linalg.slogdet(current.sigma)[1] + rounding else None
+    def move(at: Regression, x: Array) -> Regression:
+        return Regression(at.equations, x.reshape(at.theta.shape))
+
+    ascent = climb(start, direction, move, tol, maxiter)
+    return Search(ascent.top, ascent.converged, ascent.history)
 
 
 def sur_covariance(

@@ -13,6 +13,7 @@ from .columns import (
     Names,
     as_names,
     describe_rows,
+    fold,
     logs,
     numbers,
     quote,
@@ -48,6 +49,9 @@ class Layout:
             return shares_from_spending(frame, resolve(frame, self.budget))[1]
         names = resolve(frame, self.expenditure)
         return logs(frame, names, "expenditure", self.expenditure_is_log)[:, 0]
+
+    def has_shares(self, frame: pd.DataFrame) -> bool:
+        return set(map(fold, self.budget)) <= set(map(fold, frame.columns))
 
     def shares(self, frame: pd.DataFrame, notes: list[str]) -> Array:
         names = resolve(frame, self.budget)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import fdtrc
 
+from ..estimators.first_stage import LeastSquares
 from .estimates import Estimates
 
 WEAK_F = 10.0
@@ -17,6 +18,19 @@ class FirstStage(Estimates):
     excluded: int
     model_ss: float
     residual_ss: float
+
+    @classmethod
+    def of(cls, found: LeastSquares, title: str, slopes: list[str], excluded: int) -> "FirstStage":
+        return cls(
+            title=title,
+            names=["const", *slopes],
+            values=found.params,
+            cov=found.cov,
+            nobs=found.nobs,
+            excluded=excluded,
+            model_ss=found.model_ss,
+            residual_ss=found.residual_ss,
+        )
 
     @property
     def df_resid(self) -> int:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,9 @@ from scipy.special import chdtrc
 from ..arrays import Array, standard_errors
 from ..errors import DataError
 from .summary import NOT_CONVERGED
+
+if TYPE_CHECKING:
+    from .estimates import Estimates
 
 
 @dataclass(frozen=True, repr=False)
@@ -21,14 +25,10 @@ class ChiSquared:
     df: int
     kind: str = "Wald"
     converged: bool = True
-    # Part of the null distribution that sits at zero, for a parameter on its boundary.
-    mass_at_zero: float = 0.0
 
     @property
     def pvalue(self) -> float:
-        if self.statistic <= 0:
-            return 1.0
-        return float((1 - self.mass_at_zero) * chdtrc(self.df, self.statistic))
+        return float(chdtrc(self.df, self.statistic))
 
     def __repr__(self) -> str:
         return (
@@ -60,8 +60,11 @@ def wald(null: str, gaps: Array, cov: Array, df: int | None = None) -> ChiSquare
     return ChiSquared(null, float(np.sum(along[free] ** 2 / values[free])), int(free.sum()))
 
 
-def likelihood_ratio(null: str, free_llf: float, restricted_llf: float, df: int) -> ChiSquared:
-    return ChiSquared(null, max(2 * (free_llf - restricted_llf), 0.0), df, "Likelihood-ratio")
+def likelihood_ratio(null: str, free: "Estimates", restricted: "Estimates", df: int) -> ChiSquared:
+    """A restricted fit that is the better one shows that the free fit missed its maximum."""
+    gain = 2 * (free.llf - restricted.llf)
+    converged = free.converged and restricted.converged and gain > -1e-6
+    return ChiSquared(null, max(gain, 0.0), df, "Likelihood-ratio", converged)
 
 
 class Tests(Mapping[str, ChiSquared]):

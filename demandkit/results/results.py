@@ -36,6 +36,11 @@ class Results(Estimates):
     def goods(self) -> list[str]:
         return self.system.goods
 
+    @property
+    def response(self) -> DemandSystem:
+        """The demand system from which elasticities and Engel curves are read."""
+        return self.system
+
     def refit(self, **changes: Any) -> Self:
         """The model with some of its arguments changed, fitted in the same way."""
         return replace(self.model, **changes).fit(**self.options)  # type: ignore[return-value]
@@ -103,7 +108,7 @@ class Results(Estimates):
         predicted there. `subset` (a query such as `"size > 2"`, or a mask) takes the mean over
         some rows. `at` (a dict by column name, or a row of the data) sets any of the values.
         """
-        return self._elasticities(self.system, at, subset)
+        return self._elasticities(self.response, at, subset)
 
     def _elasticities(self, system: DemandSystem, at: Any, subset: Any) -> Elasticities:
         point, where = evaluation_point(self.model, at, subset)
@@ -113,7 +118,7 @@ class Results(Estimates):
         """Elasticities of each row of the sample, or of `frame`."""
         point = self.model.point if frame is None else self.model.read_point(frame)
         index = (self.model.sample.frame if frame is None else frame).index
-        return RowElasticities(self, self.system, point, index)
+        return RowElasticities(self, self.response, point, index)
 
     def elasticities_at_quantiles(self, q: Sequence[float] = (0.25, 0.5, 0.75)) -> pd.DataFrame:
         """Expenditure and own-price elasticities at quantiles of total expenditure.
@@ -132,7 +137,7 @@ class Results(Estimates):
         """Each row's N-1 free Slutsky eigenvalues, largest first. Theory wants none above zero."""
         point = self.model.point
         parts = [
-            self.system.slutsky_eigenvalues(self.values, point.take(rows))
+            self.response.slutsky_eigenvalues(self.values, point.take(rows))
             for rows in chunks(len(point), 1024)
         ]
         index = self.model.sample.frame.index
@@ -140,7 +145,8 @@ class Results(Estimates):
 
     def regularity(self) -> pd.DataFrame:
         """For each row, whether the cost function is monotone (no negative share) and concave."""
-        smallest, largest = self.predict().min(axis=1), self.slutsky_eigenvalues()[1]
+        smallest = self.response.shares(self.values, self.model.point).min(axis=1)
+        largest = self.slutsky_eigenvalues()[1]
         columns = {
             "smallest share": smallest,
             "largest eigenvalue": largest,

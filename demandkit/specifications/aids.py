@@ -1,13 +1,12 @@
 """The AIDS and QUAIDS."""
 
-import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array, gaussian_llf
+from ..arrays import Array
 from ..errors import DataError, check_option
 from ..estimators import aidsills, nonlinear_sur
 from ..estimators.almost_ideal import AlmostIdealEquations
@@ -16,14 +15,14 @@ from ..estimators.covariance import ControlFunctions, Sampling
 from ..estimators.equations import Regression
 from ..estimators.fixed_point import Search, find_fixed_point
 from ..estimators.ille import ille_covariance, impose_equalities
-from ..input.columns import Names, as_names, fold, numbers, resolve
+from ..input.columns import Names, as_names
 from ..input.demand_data import DemandData
-from ..input.periods import previous_rows
 from ..models.almost_ideal import AlmostIdeal
 from ..models.price_index import PRICE_INDICES, LinearIndex
 from ..models.system import Point
 from ..results.aids import AIDSResults
 from .instruments import run_first_stages
+from .lags import lagged, with_lags
 from .model import RESTRICTIONS, Model, check_iteration, one_thread_if_small
 from .sampling import sampling_design
 
@@ -66,24 +65,8 @@ class AIDS(Model):
         data = self.data
         used = [*self.demographics, *self.expenditure_instruments, *self.price_instruments]
         if self.price_index == "lagged-stone":
-            # Lags are kept as columns, so that a resampled row keeps its own.
-            data = copy.copy(data)
-            lags = self._lagged_shares(data.frame, data.shares)
-            data.frame = data.frame.assign(**dict(zip(self._lag_columns, lags.T)))
-            used.append(self._lag_columns[0])
+            data = with_lags(data, data.layout.budget, data.shares)
         return data.complete(used)
-
-    @property
-    def _lag_columns(self) -> list[str]:
-        return [f"previous period's {name}" for name in self.data.layout.budget]
-
-    def _lagged_shares(self, frame: pd.DataFrame, shares: Array) -> Array:
-        if self._lag_columns[0] in frame:
-            return numbers(frame, self._lag_columns)
-        layout = self.data.layout
-        resolve(frame, filter(None, (layout.time, layout.household)))
-        previous = previous_rows(frame, layout.time, layout.household)
-        return np.where(previous[:, None] >= 0, shares[previous], np.nan)
 
     @cached_property
     def _index(self) -> LinearIndex | None:
@@ -97,7 +80,7 @@ class AIDS(Model):
         if self._index is None or not self._index.own_part:
             return point
         if self.price_index == "lagged-stone":
-            shares = self._lagged_shares(frame, shares)
+            shares = lagged(self.data.layout, frame, self.data.layout.budget, shares)
         return replace(point, index_weights=self._index.weights(shares))
 
     @cached_property
@@ -107,9 +90,8 @@ class AIDS(Model):
     def read_point(self, frame: pd.DataFrame) -> Point:
         """An index that uses shares takes the frame's; if it has none, they are solved for."""
         point, layout = super().read_point(frame), self.data.layout
-        has_shares = set(map(fold, layout.budget)) <= set(map(fold, frame.columns))
         if self.point.index_weights is not None and (
-            has_shares or self.price_index == "lagged-stone"
+            layout.has_shares(frame) or self.price_index == "lagged-stone"
         ):
             return self._with_weights(point, frame, layout.shares(frame, []))
         return point
@@ -131,6 +113,7 @@ class AIDS(Model):
         `cov_type` is "unadjusted", "robust" or "cluster" (by the data's `household`).
         `convention="aidsills-2015"` computes as Lecocq and Robin's tables were, slips included.
         `tol` bounds the last relative change: by default 1e-9, or the convention's 1e-5.
+        Maximum likelihood stops when its step is below 100 `tol` standard errors.
         """
         options = {
             "method": method,
@@ -194,7 +177,7 @@ class AIDS(Model):
             values=equations.to_params(final.regression.theta),
             cov=equations.to_cov(cov),
             nobs=sample.nobs,
-            llf=gaussian_llf(final.regression.sigma, sample.nobs),
+            llf=final.regression.llf,
             converged=final.converged,
             iterations=len(final.history),
             history=final.history,
@@ -258,7 +241,7 @@ def _finish(
     if method == "ille" and own is not None:
         return replace(ille, regression=regression), own
     if method == "ml":
-        final = nonlinear_sur.maximise(regression, pairs, tol, maxiter)
+        final = nonlinear_sur.maximise(regression, pairs, 100 * tol, maxiter)
     else:
         final = replace(ille, regression=nonlinear_sur.one_step(regression, pairs))
     return final, nonlinear_sur.sur_covariance(final.regression, pairs, sampling, controls)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array, gaussian_llf, numerical_jacobian, standard_errors
+from ..arrays import Array, numerical_jacobian, standard_errors
 from ..errors import ConvergenceWarning, DataError, check_option, notify
 from ..estimators.basis import Basis, invert_lower, named_cholesky, require_rows, with_constant
 from ..estimators.covariance import ControlFunctions, Sampling
@@ -124,7 +124,7 @@ class ConditionallyLinear:
             values=found.theta.ravel(),
             cov=cov,
             nobs=len(self.y),
-            llf=np.nan if singular else gaussian_llf(found.sigma, len(self.y)),
+            llf=np.nan if singular else found.llf,
             converged=search.converged,
             iterations=len(search.history),
             history=search.history,

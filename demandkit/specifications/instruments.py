@@ -57,16 +57,8 @@ def run_first_stages(
                 f"The instruments {quote(excluded)} are collinear with log '{name}', which they "
                 "explain exactly. An instrument must be a different variable."
             )
-        stages[name] = stage = FirstStage(
-            title=f"First stage of log {name}",
-            names=["const", *names],
-            values=found.params,
-            cov=found.cov,
-            nobs=sample.nobs,
-            excluded=len(excluded),
-            model_ss=found.model_ss,
-            residual_ss=found.residual_ss,
-        )
+        stage = FirstStage.of(found, f"First stage of log {name}", names, len(excluded))
+        stages[name] = stage
         if stage.partial_f < WEAK_F:
             message = (
                 f"The instruments for '{name}' are weak (F = {stage.partial_f:.1f}, below "

@@ -1,0 +1,86 @@
+"""One safeguarded ascent for every likelihood."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Generic, Protocol, TypeVar
+
+import numpy as np
+
+from ..arrays import Array
+from .fixed_point import MEMORY, extrapolate
+
+
+class Position(Protocol):
+    """Parameters `x`, with whatever was computed to get their log-likelihood."""
+
+    @property
+    def x(self) -> Array: ...
+
+    @property
+    def llf(self) -> float: ...
+
+
+P = TypeVar("P", bound=Position)
+
+
+@dataclass
+class Ascent(Generic[P]):
+    """`history` is the length of each proposed step, in standard errors."""
+
+    top: P
+    converged: bool
+    history: list[float]
+
+
+def climb(
+    start: P,
+    direction: Callable[[P], tuple[Array, Array]],
+    move: Callable[[P, Array], P],
+    tol: float,
+    maxiter: int,
+    accelerate: bool = True,
+) -> Ascent[P]:
+    """Follow `direction`, which gives a Newton or scoring step and the gradient.
+
+    Steps are halved until the likelihood rises. Scoring converges only linearly, so Anderson's
+    extrapolation is tried beside it. `move` raises a ValueError where there is no likelihood.
+    """
+
+    def better(x: Array) -> P | None:
+        with np.errstate(all="ignore"):
+            try:
+                trial = move(ascent.top, x)
+            except (ValueError, FloatingPointError):
+                return None
+        return trial if ascent.top.llf - rounding < trial.llf < np.inf else None
+
+    ascent = Ascent(start, False, [])
+    images: list[Array] = []
+    steps: list[Array] = []
+    while len(ascent.history) < maxiter:
+        x, rounding = ascent.top.x, 1e-12 * (100 + abs(ascent.top.llf))
+        try:
+            step, gradient = direction(ascent.top)
+        except np.linalg.LinAlgError:  # a degenerate point: the ascent ends unconverged
+            break
+        ascent.history.append(float(np.sqrt(abs(step @ gradient))))
+        if ascent.history[-1] <= tol:
+            ascent.converged = True
+            break
+        found = next(filter(None, (better(x + step * 0.5**k) for k in range(30))), None)
+        images, steps = [*images[-MEMORY:], x + step], [*steps[-MEMORY:], step]
+        leap = better(extrapolate(images, steps)) if accelerate and len(steps) > 1 else None
+        if leap is not None and (found is None or leap.llf > found.llf - rounding):
+            found = leap
+        if found is None:
+            break
+        ascent.top = found
+    return ascent
+
+
+def invert_information(information: Array) -> Array:
+    """The inverse, in which a direction that the data do not identify gets a huge variance."""
+    scale = np.sqrt(np.maximum(np.diag(information), 1e-300))
+    values, vectors = np.linalg.eigh(information / np.outer(scale, scale))
+    vectors /= scale[:, None]
+    return vectors / np.maximum(np.abs(values), 1e-13) @ vectors.T

@@ -1,0 +1,128 @@
+"""The Fourgeaud-Nataf equations in their free parameters, with automatic starting values."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..models.fourgeaud_nataf import FourgeaudNatafSystem, curve_terms, log_ces_index
+from ..models.system import Point
+from .fiml import Curve
+
+
+def _products(left: Array, right: Array) -> Array:
+    return (left[:, :, None] * right[:, None, :]).reshape(len(left), -1)
+
+
+class SystemCurve(Curve):
+    """The first N-1 equations. x leaves out the last good's s and t, and beta if it is fixed."""
+
+    def __init__(
+        self,
+        system: FourgeaudNatafSystem,
+        point: Point,
+        shares: Array,
+        beta: float | None,
+        bounded: bool,
+    ) -> None:
+        self.system, self.point, self.shares, self.outcomes = system, point, shares, shares[:, :-1]
+        count = len(system.names)
+        at = system.split(np.arange(count))
+        self.origin, expand = np.zeros(count), np.eye(count)
+        self.origin[[at.s[-1, 0], at.t[-1], -1]] = 1, 1, beta or 0
+        expand[at.s[-1], at.s[:-1]] = expand[at.t[-1], at.t[:-1]] = -1
+        self.free = np.setdiff1d(range(count - (beta is not None)), [*at.s[-1], at.t[-1]])
+        self.expand, self.beta = expand[:, self.free], beta
+        self.linear = np.searchsorted(self.free, at.curve.ravel())
+        self._t_columns = np.searchsorted(self.free, at.t[:-1])
+        self._last_t = at.t[-1]
+        self.bounds = (self.expand[at.t], self.origin[at.t]) if bounded else None
+
+    def params(self, x: Array) -> Array:
+        return self.origin + self.expand @ x
+
+    def fitted(self, x: Array) -> Array:
+        return self.system.shares(self.params(x), self.point)[:, :-1]
+
+    def jacobian(self, x: Array, rows: slice) -> Array:
+        full = self.system.jacobian(self.params(x), self.point.take(rows))[:, :-1]
+        jacobian = full[:, :, self.free]
+        jacobian[:, :, self._t_columns] -= full[:, :, self._last_t, None]
+        return jacobian
+
+    def linear_jacobian(self, x: Array, rows: slice) -> Array:
+        state = self.system.state(self.params(x), self.point.take(rows))
+        gap = (state.pi - state.s)[:, :-1, None]
+        return gap * _products(state.terms, state.shifters)[:, None, :]
+
+    def starts(self) -> list[Array]:
+        """With the index fixed at the mean shares, least squares gives s and the direction from s
+        to t. It does not give the distance, nor its sign, so there is a start on each side."""
+        point, system, mean = self.point, self.system, self.shares.mean(axis=0)
+        beta = 1.0 if self.beta is None else self.beta
+        weights = np.maximum(mean, 1e-3) / np.maximum(mean, 1e-3).sum()
+        log_index = log_ces_index(point.log_prices, weights, beta)
+        terms = curve_terms(system.curve, point.log_expenditure - log_index - np.log(system.unit))[
+            0
+        ]
+        varying = terms[:, np.ptp(terms, axis=0) > 0]
+        centre = point.covariates.mean(axis=0)
+        design = np.column_stack([np.ones(len(point)), point.covariates - centre, varying])
+        size = np.linalg.norm(design, axis=0)
+        table = np.linalg.lstsq(design / size, self.shares)[0] / size[:, None]
+        engel = varying @ table[-varying.shape[1] :]
+        spread = engel - engel.mean(axis=0)
+        towards = np.linalg.eigh(spread.T @ spread)[1][:, -1]
+        s = table[: 1 + len(centre)].T
+        s[:, 0] = mean - (engel.mean(axis=0) @ towards) * towards - s[:, 1:] @ centre
+        starts = []
+        for sign in (1, -1):
+            room = np.min(weights / np.maximum(-sign * towards, 1e-12))
+            t = np.exp(-beta * (point.log_prices.mean(axis=0) - log_index.mean()))
+            t *= weights + 0.7 * room * sign * towards
+            curve = np.zeros(terms.shape[1] * s.shape[1])
+            starts.append(np.concatenate([s.ravel(), t / t.sum(), curve, [beta]])[self.free])
+        return starts
+
+
+class SingleCurve(Curve):
+    """One good's equation, with the price index given (Biørn and Jansen 1982, section 7.1).
+
+    x is s, then the terms of C, each with its shifters. Given the real price `v` it is equation
+    (7.3), with t last; without, the linear equation (7.6).
+    """
+
+    def __init__(self, share: Array, shifters: Array, terms: Array, v: Array | None) -> None:
+        self.outcomes, self.shifters, self.v = share[:, None], shifters, v
+        self.terms = _products(terms, shifters)
+        self.linear = shifters.shape[1] + np.arange(self.terms.shape[1])
+
+    def _parts(self, x: Array, rows: slice) -> tuple[Array, Array, Array]:
+        s = self.shifters[rows] @ x[: self.linear[0]]
+        gap = np.ones_like(s) if self.v is None else x[-1] * self.v[rows] - s
+        return s, gap, self.terms[rows] @ x[self.linear]
+
+    def fitted(self, x: Array) -> Array:
+        s, gap, ratio = self._parts(x, slice(None))
+        return (s + gap * ratio)[:, None]
+
+    def jacobian(self, x: Array, rows: slice) -> Array:
+        _, gap, ratio = self._parts(x, rows)
+        columns = [self.shifters[rows], gap[:, None] * self.terms[rows]]
+        if self.v is not None:
+            columns = [columns[0] * (1 - ratio[:, None]), columns[1], self.v[rows] * ratio]
+        return np.column_stack(columns)[:, None, :]
+
+    def starts(self) -> list[Array]:
+        """Least squares of (7.6); for (7.3), with the best t of a grid on each side of s."""
+        share = self.outcomes[:, 0]
+        linear = np.linalg.lstsq(np.hstack([self.shifters, self.terms]), share)[0]
+        if self.v is None:
+            return [linear]
+        s = self.shifters @ linear[: self.linear[0]]
+
+        def misfit(t: float) -> float:
+            design = np.hstack([self.shifters, (t * self.v - s)[:, None] * self.terms])
+            return float(np.sum((share - design @ np.linalg.lstsq(design, share)[0]) ** 2))
+
+        grid = share.mean() * np.geomspace(0.003, 30, 9)
+        centre = s.mean() / self.v.mean()
+        return [np.append(linear, min(centre + sign * grid, key=misfit)) for sign in (1, -1)]

@@ -1,0 +1,49 @@
+"""Short- and long-run demand under habits in every good's lagged quantity (Kim 1994, (5))."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from .almost_ideal import AlmostIdeal
+from .system import DemandSystem, Point, Slopes
+
+
+@dataclass(eq=False)
+class HabitResponse(DemandSystem):
+    """The linear AIDS whose covariates are the lagged quantities, or none.
+
+    Shares at `centre` are the observed means, as in the paper: with persistent errors, the
+    intercepts are too poorly determined to supply them.
+    """
+
+    system: AlmostIdeal
+    centre: Point
+    mean_shares: Array
+    long_run: bool = False
+
+    def __post_init__(self) -> None:
+        self.goods = self.system.goods
+
+    def shares(self, params: Array, point: Point) -> Array:
+        move = self.system.shares(params, point) - self.system.shares(params, self.centre)
+        return self.mean_shares + move
+
+    def carry_over(self, params: Array, point: Point) -> Array:
+        """d log q_t / d log q_{t-1}, as (n, N, N)."""
+        shares = self.shares(params, point)
+        quantities = shares * np.exp(point.log_expenditure[:, None] - point.log_prices)
+        return self.system.split(params).alpha[:, 1:] * quantities[:, None] / shares[:, :, None]
+
+    def slopes(self, params: Array, point: Point) -> Slopes:
+        """In the long run, elasticities are (I - carry-over)^-1 times the short-run ones."""
+        shares = self.shares(params, point)
+        _, by_expenditure, by_price = self.system.slopes(params, point)
+        if not (self.long_run and self.system.covariates):
+            return Slopes(shares, by_expenditure, by_price)
+        identity = np.eye(len(self.goods))
+        direct = np.column_stack([np.ones(len(identity)), -identity])
+        short = np.dstack([by_expenditure, by_price]) / shares[:, :, None] + direct
+        long = np.linalg.solve(identity - self.carry_over(params, point), short)
+        slopes = (long - direct) * shares[:, :, None]
+        return Slopes(shares, slopes[:, :, 0], slopes[:, :, 1:])

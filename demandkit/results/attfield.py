@@ -1,0 +1,170 @@
+"""Results of Attfield's estimator: the strength of identification, and his three tables."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc, fdtri
+
+from ..arrays import Array
+from ..estimators.attfield import Variables, anderson_rubin
+from .almost_ideal import AlmostIdealResults
+from .elasticities import Elasticities
+from .estimates import critical_value
+from .first_stage import FirstStage
+from .hypothesis import ChiSquared, likelihood_ratio
+
+if TYPE_CHECKING:
+    from ..specifications.attfield import Attfield
+
+
+def durbin_watson(errors: Array) -> Array:
+    return np.sum(np.diff(errors, axis=0) ** 2, axis=0) / np.sum(errors**2, axis=0)
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class AttfieldResults(AlmostIdealResults):
+    """`beta` is the coefficient on real expenditure, the paper's alpha or phi. The paper's beta
+    is in `expenditure_regression`."""
+
+    model: "Attfield"
+    variables: Variables
+    expenditure_regression: FirstStage
+
+    @property
+    def sigma_uz(self) -> pd.Series:
+        """Covariance of each error with real expenditure; zero under `restrictions="none"`."""
+        return self._block("sigma_uz")
+
+    @property
+    def sigma_uz_se(self) -> pd.Series:
+        return self._block("sigma_uz", errors=True)
+
+    @property
+    def identification(self) -> pd.Series:
+        """The rank condition `d`; its numerator, the `sum` of the price coefficients in the
+        expenditure regression, with its `se`; and its strength `F`, the squared t of that sum."""
+        stage = self.expenditure_regression
+        total, error = stage.values[1:].sum(), np.sqrt(stage.cov[1:, 1:].sum())
+        d = total * stage.nobs / stage.residual_ss
+        return pd.Series({"d": d, "sum": total, "se": error, "F": (total / error) ** 2})
+
+    @property
+    def d(self) -> float:
+        return float(self.identification["d"])
+
+    def anderson_rubin(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Confidence sets for `beta` that hold however weak the identification, given homogeneity.
+
+        `set` says whether one is "between" the bounds, "outside" them, or the "whole line".
+        """
+        critical_value(alpha)
+        critical = fdtri(1, self.expenditure_regression.df_resid, 1 - alpha)
+        sets = anderson_rubin(self.variables, critical)
+        return pd.DataFrame(sets, self.goods, ["lower", "upper", "set"])
+
+    def _variables_of(self, frame: pd.DataFrame | None) -> tuple[Variables, pd.Index]:
+        if frame is None:
+            return self.variables, self.model.sample.frame.index
+        return self.model.read_variables(frame), frame.index
+
+    def predict(self, frame: pd.DataFrame | None = None) -> pd.DataFrame:
+        """Shares; for the Rotterdam model, share-weighted log changes of quantity."""
+        if self.model.form == "aids":
+            return super().predict(frame)
+        variables, index = self._variables_of(frame)
+        table = self.values[: len(self.system.names)].reshape(len(self.goods), -1)
+        return pd.DataFrame(variables.regressors @ table.T, index, self.goods)
+
+    def residuals(self, frame: pd.DataFrame | None = None) -> pd.DataFrame:
+        return self._variables_of(frame)[0].y - self.predict(frame)
+
+    def elasticities(self, at: Any = None, subset: Any = None) -> Elasticities:
+        if at is not None and self.model.form == "rotterdam":
+            raise ValueError(
+                "Rotterdam elasticities depend on the shares alone, not on a point. "
+                "Choose the periods whose mean shares to use with subset=."
+            )
+        return super().elasticities(at, subset)
+
+    @property
+    def equations(self) -> pd.DataFrame:
+        """As for any fit, with the Durbin-Watson statistic."""
+        return super().equations.assign(DW=durbin_watson(self._errors()))
+
+    def reduced_form(self) -> pd.DataFrame:
+        """OLS of each outcome on prices alone (Table 2), with errors that divide by n.
+
+        Under homogeneity the coefficients are Gamma + alpha beta' of equation (10).
+        """
+        x, y = self.variables.x, self.variables.y
+        inverse = np.linalg.pinv(x)
+        errors, terms = y - x @ (inverse @ y), ["const", *self.goods]
+        rmse = np.sqrt(np.mean(errors**2, axis=0))
+        quality = {"RMSE": rmse, "R2": 1 - rmse**2 / y.var(axis=0), "DW": durbin_watson(errors)}
+        parts = {
+            "estimate": pd.DataFrame((inverse @ y).T, self.goods, terms),
+            "se": pd.DataFrame(np.outer(rmse, np.linalg.norm(inverse, axis=1)), self.goods, terms),
+            "fit": pd.DataFrame(quality, self.goods),
+        }
+        return pd.concat(parts, axis=1)
+
+    def _homogeneity_ratio(self, goods: Any) -> float:
+        """Likelihood ratio for homogeneity of these equations, with z taken as exogenous."""
+        x, y, z = self.variables.x, self.variables.y[:, goods], self.variables.z
+        homogeneous = np.column_stack([x[:, 0], x[:, 1:-1] - x[:, -1:], z])
+        return self.nobs * (_log_det(y, homogeneous) - _log_det(y, self.variables.regressors))
+
+    def _exogeneity_ratio(self, goods: Any) -> float:
+        """Likelihood ratio for sigma_uz = 0 in system (9), with homogeneity imposed."""
+        x, y, z = self.variables.x, self.variables.y[:, goods], self.variables.z
+        homogeneous = np.column_stack([x[:, 0], x[:, 1:-1] - x[:, -1:], z])
+        errors = y - self.variables.regressors @ self.variables.homogeneous_table()[goods].T
+        both = np.column_stack([errors, z - x @ self.variables.beta])
+        apart = _log_det(y, homogeneous) + _log_det(z[:, None], x)
+        return self.nobs * (apart - np.linalg.slogdet(both.T @ both)[1])
+
+    def _test_makers(self) -> dict[str, Callable[[], ChiSquared]]:
+        free, kind = len(self.goods) - 1, "Likelihood-ratio"
+        tests = {
+            "exogeneity": lambda: ChiSquared(
+                "sigma_uz = 0 given homogeneity", self._exogeneity_ratio(slice(-1)), free, kind
+            ),
+            "homogeneity": lambda: ChiSquared(
+                "homogeneity given sigma_uz = 0", self._homogeneity_ratio(slice(-1)), free, kind
+            ),
+        }
+        if free > 1:
+            tests["symmetry"] = lambda: likelihood_ratio(
+                "symmetry given homogeneity, expenditure being endogenous",
+                self._sibling(restrictions="homogeneity"),
+                self._sibling(restrictions="symmetry"),
+                free * (free - 1) // 2,
+            )
+        return tests
+
+    def tests_by_good(self) -> pd.DataFrame:
+        """Each good's two likelihood ratios, computed apart and equal by Attfield's result."""
+        singles = [[k] for k in range(len(self.goods))]
+        exogeneity = np.array(list(map(self._exogeneity_ratio, singles)))
+        columns = {
+            "exogeneity chi2": exogeneity,
+            "homogeneity chi2": list(map(self._homogeneity_ratio, singles)),
+            "p-value": chdtrc(1, np.maximum(exogeneity, 0)),
+        }
+        return pd.DataFrame(columns, self.goods)
+
+    def _facts(self) -> dict[str, object]:
+        strength = self.identification
+        return super()._facts() | {"d": f"{self.d:.4g}", "F of d": f"{strength['F']:.2f}"}
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return super()._tables() | {"95% Anderson-Rubin sets for beta": self.anderson_rubin()}
+
+
+def _log_det(outcomes: Array, regressors: Array) -> float:
+    """Of the cross-products of OLS residuals."""
+    errors = outcomes - regressors @ np.linalg.lstsq(regressors, outcomes)[0]
+    return np.linalg.slogdet(errors.T @ errors)[1]

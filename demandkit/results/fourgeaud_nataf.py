@@ -1,0 +1,205 @@
+"""Results of the Fourgeaud-Nataf system and of its single equations."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from itertools import combinations
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import delta_variance, standard_errors
+from ..errors import quiet
+from ..models.fourgeaud_nataf import CURVES, FourgeaudNatafSystem
+from .estimates import Estimates
+from .evaluation import evaluation_point
+from .hypothesis import ChiSquared, Tests, likelihood_ratio
+from .results import Results
+
+if TYPE_CHECKING:
+    from ..specifications.fourgeaud_nataf import FourgeaudNataf
+
+EFFECTS = "household_effects"
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class PanelEstimates(Estimates):
+    """Likelihood-ratio tests of the demographics and the household component."""
+
+    model: "FourgeaudNataf"
+    free_parameters: int
+
+    def _fit_variant(self, model: "FourgeaudNataf") -> "PanelEstimates":
+        raise NotImplementedError
+
+    @cached_property
+    def _variants(self) -> dict[frozenset[str], "PanelEstimates"]:
+        return {frozenset(): self}
+
+    @property
+    def _factors(self) -> list[str]:
+        return [*self.model.covariates, *[EFFECTS] * self.model.household_effects]
+
+    def _without(self, *dropped: str) -> "PanelEstimates":
+        """The fit on the same rows without these factors."""
+        if (key := frozenset(dropped)) not in self._variants:
+            model = replace(
+                self.model,
+                data=self.model.sample,
+                demographics=[name for name in self.model.covariates if name not in key],
+                household_effects=self.model.household_effects and EFFECTS not in key,
+            )
+            with quiet():
+                self._variants[key] = self._fit_variant(model)
+        return self._variants[key]
+
+    def lr_test(self, restricted: "PanelEstimates", null: str = "the smaller model") -> ChiSquared:
+        """Likelihood-ratio test against a fit that this one nests. Bounds on t are not counted."""
+        df = self.free_parameters - restricted.free_parameters
+        if df < 1 or restricted.nobs != self.nobs:
+            raise ValueError("Give a fit to the same rows that has fewer parameters than this one.")
+        return likelihood_ratio(null, self, restricted, df)
+
+    def _test_of(self, factor: str, *dropped: str) -> ChiSquared:
+        null = "no household effects" if factor == EFFECTS else f"no effect of {factor}"
+        return self._without(*dropped).lr_test(self._without(factor, *dropped), null)
+
+    def _test_makers(self) -> dict[str, Callable[[], ChiSquared]]:
+        return {factor: partial(self._test_of, factor) for factor in self._factors}
+
+    def testing_tree(self) -> pd.DataFrame:
+        """Figure 6.1: each factor tested in each model that drops some of the others."""
+        rows, factors = {}, self._factors
+        for count in range(len(factors)):
+            for dropped in combinations(factors, count):
+                kept = [factor for factor in factors if factor not in dropped]
+                for factor in kept:
+                    test = self._test_of(factor, *dropped)
+                    row = [test.statistic, test.df, test.pvalue, test.converged]
+                    rows[", ".join(kept), factor] = row
+        index = pd.MultiIndex.from_tuples(rows, names=["model with", "tested"])
+        return pd.DataFrame(list(rows.values()), index, ["chi2", "df", "p-value", "converged"])
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class SingleEquationResults(PanelEstimates):
+    """One good's equation. `rho` is the household part of the error variance `sigma` squared."""
+
+    good: str
+    rho: float
+    sigma: float
+    # At the sample mean, with its standard error.
+    engel: float
+    engel_se: float
+
+    def _fit_variant(self, model: "FourgeaudNataf") -> PanelEstimates:
+        return model.fit_single_equation(self.good)
+
+    @cached_property
+    def tests(self) -> Tests:
+        """Of rho = 0 ("household_effects"), and of each demographic."""
+        return Tests(self._test_makers, self.converged)
+
+    def _facts(self) -> dict[str, object]:
+        engel = f"{self.engel:.3f} ({self.engel_se:.3f})"
+        return super()._facts() | {"rho": self.rho, "sigma": self.sigma, "Engel elasticity": engel}
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return super()._tables() | ({"Tests": self.tests.table()} if self.tests else {})
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class FourgeaudNatafResults(PanelEstimates, Results):
+    """Engel, Cournot and Slutsky elasticities are `expenditure`, `marshallian` and `hicksian`.
+
+    `active_bounds` lists the goods whose t is held at zero; those have no standard error.
+    """
+
+    model: "FourgeaudNataf"
+    system: FourgeaudNatafSystem
+    sigma_household: pd.DataFrame
+    sigma_remainder: pd.DataFrame
+    active_bounds: list[str]
+
+    def _fit_variant(self, model: "FourgeaudNataf") -> PanelEstimates:
+        return model.fit(**self.options)
+
+    def _part(self, name: str, errors: bool = False) -> Any:
+        values = getattr(
+            self.system.split(standard_errors(self.cov) if errors else self.values), name
+        )
+        if name == "t":
+            return pd.Series(values, self.goods, name=name)
+        rows = self.goods if name == "s" else list(CURVES[self.system.curve])
+        return pd.DataFrame(values, rows, ["const", *self.system.covariates])
+
+    @property
+    def s(self) -> pd.DataFrame:
+        """The constant and the effect of each demographic, by good."""
+        return self._part("s")
+
+    @property
+    def s_se(self) -> pd.DataFrame:
+        return self._part("s", errors=True)
+
+    @property
+    def t(self) -> pd.Series:
+        """The weights of the price index."""
+        return self._part("t")
+
+    @property
+    def t_se(self) -> pd.Series:
+        return self._part("t", errors=True)
+
+    @property
+    def curve(self) -> pd.DataFrame:
+        """The coefficients of C(u), by term."""
+        return self._part("curve")
+
+    @property
+    def curve_se(self) -> pd.DataFrame:
+        return self._part("curve", errors=True)
+
+    @property
+    def beta(self) -> float:
+        return float(self.values[-1])
+
+    @property
+    def beta_se(self) -> float:
+        return float(standard_errors(self.cov)[-1])
+
+    @property
+    def rho(self) -> pd.Series:
+        """The household component's part of each good's error variance."""
+        household = np.diag(self.sigma_household)
+        return pd.Series(
+            household / (household + np.diag(self.sigma_remainder)), self.goods, name="rho"
+        )
+
+    @property
+    def equations(self) -> pd.DataFrame:
+        """As for any fit, with rho."""
+        return super().equations.assign(rho=self.rho)
+
+    def income_flexibility(self, at: Any = None, subset: Any = None) -> pd.Series:
+        """Frisch's omega (equation (2.31)) and its `se`, at a point given as for elasticities."""
+        point = evaluation_point(self.model, at, subset)[0]
+        omega = partial(self.system.income_flexibility, point=point)
+        error = np.sqrt(delta_variance(omega, self.values, self.cov))
+        return pd.Series({"estimate": omega(self.values)[0], "se": error[0]})
+
+    def lower_bound(self, at: Any = None, subset: Any = None) -> float:
+        """The real expenditure u, in multiples of `unit`, below which the model is not valid."""
+        point = evaluation_point(self.model, at, subset)[0]
+        return self.system.lower_bound(self.values, point.covariates[0])
+
+    def _test_makers(self) -> dict[str, Callable[[], ChiSquared]]:
+        tests = super()._test_makers()
+        if self.model.beta is None:
+            for value in (0, 1):
+                tests[f"beta = {value}"] = partial(self._test_beta, value)
+        return tests
+
+    def _test_beta(self, value: int) -> ChiSquared:
+        return self.lr_test(self._sibling(beta=value), f"beta = {value}")

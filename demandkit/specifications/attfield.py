@@ -1,0 +1,178 @@
+"""Attfield's (1985) estimator of the linearised AIDS and the Rotterdam model."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Array, gaussian_llf
+from ..errors import DataError, IdentificationWarning, check_option, notify
+from ..estimators.attfield import Variables, maximum_likelihood
+from ..estimators.basis import require_rows, with_constant
+from ..estimators.covariance import Sampling
+from ..estimators.first_stage import least_squares
+from ..estimators.linear_restrictions import demand_restrictions
+from ..input.demand_data import DemandData
+from ..input.periods import as_series
+from ..models.almost_ideal import AlmostIdeal
+from ..models.price_index import LinearIndex
+from ..models.rotterdam import Rotterdam
+from ..models.system import Point
+from ..results.attfield import AttfieldResults
+from ..results.first_stage import WEAK_F, FirstStage
+from .lags import lagged, with_lags
+from .model import RESTRICTIONS, Model, one_thread_if_small
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Attfield(Model):
+    """A demand system in which homogeneity identifies the endogeneity of real expenditure.
+
+    `form` is "aids" (with the Stone index) or "rotterdam" (in log changes, with a constant and
+    two-period mean shares; it needs `time`). `restrictions` is "homogeneity", or "symmetry" as
+    well. With "none" expenditure must be taken as exogenous, and the fit is OLS.
+    """
+
+    form: str = "aids"
+    restrictions: str = "homogeneity"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_option("form", self.form, ("aids", "rotterdam"))
+        check_option("restrictions", self.restrictions, RESTRICTIONS)
+        self._refuse_weights()
+
+    @property
+    def _level_names(self) -> list[str]:
+        goods = self.data.goods
+        return [
+            *(f"{kind} {good}" for kind in ("share", "log price") for good in goods),
+            "log total",
+        ]
+
+    def _levels(self, frame: pd.DataFrame) -> Array:
+        layout = self.data.layout
+        parts = layout.shares(frame, []), layout.log_prices(frame), layout.log_expenditure(frame)
+        return np.column_stack(parts)
+
+    @cached_property
+    def sample(self) -> DemandData:
+        if self.form == "rotterdam":
+            data = self.data if f"lagged {self._level_names[0]}" in self.data.frame else None
+            data = data or as_series(self.data)
+            return with_lags(data, self._level_names, self._levels(data.frame), expected_loss=1)
+        return self.data if self.data.layout.time is None else as_series(self.data)
+
+    def _read(self, frame: pd.DataFrame) -> tuple[Variables, Array]:
+        """The regression's variables, and the shares that weight its price index."""
+        levels, size = self._levels(frame), len(self.data.goods)
+        shares, prices, total = levels[:, :size], levels[:, size:-1], levels[:, -1]
+        if self.form == "aids":
+            real = total - np.sum(shares * prices, axis=1)
+            return Variables(shares, np.column_stack([np.ones(len(real)), prices]), real), shares
+        if (shares <= 0).any():
+            raise DataError(
+                f"The share of '{self.data.goods[np.argmax((shares <= 0).any(axis=0))]}' is not "
+                "always positive, so its quantity has no log change. Merge it with another good."
+            )
+        before = lagged(self.data.layout, frame, self._level_names, levels)
+        change, mean_shares = (levels - before)[:, size:], (shares + before[:, :size]) / 2
+        y = mean_shares * (np.log(shares / before[:, :size]) + change[:, -1:] - change[:, :-1])
+        x = np.column_stack([np.ones(len(y)), change[:, :-1]])
+        return Variables(y, x, y.sum(axis=1)), mean_shares
+
+    def read_variables(self, frame: pd.DataFrame) -> Variables:
+        return self._read(frame)[0]
+
+    @cached_property
+    def point(self) -> Point:
+        return self.read_point(self.sample.frame)
+
+    def read_point(self, frame: pd.DataFrame) -> Point:
+        point = super().read_point(frame)
+        if self.form == "aids" and not self.data.layout.has_shares(frame):
+            return point
+        return replace(point, index_weights=self._read(frame)[1])
+
+    @property
+    def resampling_unit(self) -> str:
+        return "periods"
+
+    def resample(self, params: Array, rng: np.random.Generator) -> Self:
+        """Periods are drawn with replacement, as the model takes them to be independent."""
+        data = self.sample.take(rng.integers(self.sample.nobs, size=self.sample.nobs))
+        data.layout = replace(data.layout, time=None)
+        return replace(self, data=data)
+
+    @one_thread_if_small
+    def fit(self, *, maxiter: int = 500) -> AttfieldResults:
+        """Maximum likelihood of system (10), which under homogeneity alone is in closed form."""
+        sample, size = self.sample, len(self.data.goods)
+        require_rows(sample.nobs, 2 * size + 2, "periods")
+        self._refuse_constant_shares()
+        variables, _ = self._read(sample.frame)
+        labels = [f"log('{name}')" for name in sample.layout.prices]
+        with_constant([variables.regressors.T[1:]], [*labels, "real expenditure"])
+        found = least_squares(variables.z, with_constant([variables.x.T[1:]], labels), Sampling())
+        regression = FirstStage.of(found, "Real expenditure on prices", sample.goods, size)
+        strength = found.params[1:].sum() ** 2 / found.cov[1:, 1:].sum()
+        index = LinearIndex("stone", sample.shares.mean(axis=0), np.zeros(size))
+        system = (AlmostIdeal if self.form == "aids" else Rotterdam)(sample.goods, index=index)
+        names, notes = system.names, []
+        if self.restrictions == "none":
+            values, cov, llf = _ordinary_least_squares(variables)
+            converged, history = True, []
+            notes.append("Without homogeneity, expenditure is taken as exogenous: this is OLS.")
+        else:
+            notes += _check_identification(strength)
+            adds_to_one = 0 if self.form == "aids" else size + 1
+            restrictions = demand_restrictions((size, size + 2), 1, self.restrictions, adds_to_one)
+            ascent = maximum_likelihood(variables, restrictions, maxiter)
+            (values, cov), llf = ascent.top.estimates(), ascent.top.llf
+            converged, history = ascent.converged, ascent.history
+            names = [*names, *(f"sigma_uz[{good}]" for good in sample.goods)]
+        return AttfieldResults(
+            title=f"{'Linearised AIDS' if self.form == 'aids' else 'Rotterdam model'}, by "
+            + ("OLS" if self.restrictions == "none" else "Attfield's estimator"),
+            model=self,
+            system=system,
+            names=names,
+            values=values,
+            cov=cov,
+            nobs=sample.nobs,
+            llf=llf,
+            converged=converged,
+            iterations=len(history),
+            history=history,
+            notes=self._notes(converged, "Raise maxiter, or impose homogeneity alone.") + notes,
+            options={"maxiter": maxiter},
+            facts={"Restrictions": self.restrictions},
+            variables=variables,
+            expenditure_regression=regression,
+        )
+
+
+def _check_identification(strength: float) -> list[str]:
+    if strength < 1e-12:
+        raise DataError(
+            "The rank condition fails: d = 0, as real expenditure does not move with the price "
+            "level, so homogeneity identifies nothing. Use AIDS with expenditure_instruments."
+        )
+    if strength >= WEAK_F:
+        return []
+    message = (
+        f"Identification is weak: the F statistic of d is {strength:.2f}, below {WEAK_F:g}. "
+        "The usual intervals can mislead; fit.anderson_rubin() gives ones that hold."
+    )
+    return [notify(message, IdentificationWarning)]
+
+
+def _ordinary_least_squares(variables: Variables) -> tuple[Array, Array, float]:
+    """Table 1a's estimates. The likelihood is of shares and z, like that of the other fits."""
+    errors = variables.y - variables.regressors @ variables.pi.T
+    (nobs, terms), inverse = variables.regressors.shape, np.linalg.pinv(variables.regressors)
+    cov = np.kron(errors.T @ errors / (nobs - terms), inverse @ inverse.T)
+    both = np.column_stack([errors[:, :-1], variables.z - variables.x @ variables.beta])
+    return variables.pi.ravel(), cov, gaussian_llf(both.T @ both / nobs, nobs)

@@ -1,0 +1,278 @@
+"""Kim's (1994) dynamic linear AIDS: habits, and vector-autoregressive errors."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import null_space
+
+from ..arrays import Array
+from ..errors import RegularityWarning, check_option, notify
+from ..estimators import autoregressive
+from ..estimators.autoregressive import Candidate, Problem
+from ..estimators.basis import require_rows, with_constant
+from ..estimators.climb import Ascent
+from ..estimators.linear_restrictions import demand_restrictions
+from ..input.columns import Names, as_names, numbers
+from ..input.demand_data import DemandData
+from ..input.periods import as_series
+from ..models.almost_ideal import AlmostIdeal
+from ..models.price_index import LinearIndex
+from ..models.system import Point
+from ..results.dynamic import DynamicResults
+from .lags import lagged, with_lags
+from .model import RESTRICTIONS, Model, one_thread_if_small
+
+METHODS = {"ml": "Berndt and Savin's maximum likelihood", "gls": "Dhrymes's GLS"}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DynamicAIDS(Model):
+    """The linear AIDS, with the mean-share Stone index, for a time series.
+
+    With `habits`, each share depends on every good's quantity (spending over price) in the
+    period before. `errors` is "var" (u_t = u_{t-1} H + e_t), "scalar" (H = rho I) or "none".
+    `exclude` names parameters to hold at zero, such as "h[drinks,meat]" or "gamma[meat,dairy]".
+    The data need a `time` column without gaps; habits and autocorrelation each cost a period.
+    """
+
+    habits: bool = True
+    errors: str = "var"
+    restrictions: str = "none"
+    exclude: Names = ()
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_option("habits", self.habits, (False, True))
+        check_option("errors", self.errors, ("var", "scalar", "none"))
+        check_option("restrictions", self.restrictions, RESTRICTIONS)
+        self._refuse_weights()
+        object.__setattr__(self, "exclude", as_names(self.exclude))
+        for name in self.exclude:
+            if name not in self._names:
+                raise ValueError(
+                    f"exclude= names '{name}', which is not a parameter of this model. "
+                    f"Names are like '{self._names[1]}' and '{self._names[-2]}'."
+                )
+
+    @property
+    def _quantity_names(self) -> list[str]:
+        return [f"quantity of {good}" for good in self.data.goods]
+
+    @property
+    def covariates(self) -> tuple[str, ...]:
+        return tuple(f"lagged {name}" for name in self._quantity_names if self.habits)
+
+    @cached_property
+    def _names(self) -> list[str]:
+        goods = self.data.goods
+        of_h = [f"h[{row},{column}]" for row in goods for column in goods if self.errors != "none"]
+        return [*AlmostIdeal(goods, self.covariates).names, *of_h]
+
+    def imposing(self, **changes: Any) -> dict[str, Any]:
+        """These changes, with the exclusions that still name a parameter after them."""
+        names = replace(self, exclude=(), **changes)._names
+        return changes | {"exclude": tuple(name for name in self.exclude if name in names)}
+
+    @cached_property
+    def _series(self) -> DemandData:
+        return as_series(self.data)
+
+    @cached_property
+    def _usable(self) -> DemandData:
+        """The periods that have all their regressors."""
+        series = self._series
+        size, lost = len(series.goods), self.habits + (self.errors != "none")
+        terms = size + 2 + len(self.covariates)
+        # With fewer periods some combination of shares fits exactly, and there is no maximum.
+        needed = {"var": 2 * (terms + size) - 3, "scalar": terms + size + 1, "none": terms + size}
+        require_rows(series.nobs, needed[self.errors] + lost, "periods")
+        if not self.habits:
+            return series
+        quantities = series.shares * np.exp(series.log_expenditure[:, None] - series.log_prices)
+        return with_lags(series, self._quantity_names, quantities, expected_loss=1)
+
+    @cached_property
+    def sample(self) -> DemandData:
+        return self._usable.take(slice(int(self.errors != "none"), None))
+
+    def read_point(self, frame: pd.DataFrame) -> Point:
+        """Lagged quantities come from the frame's own previous periods."""
+        layout = self.data.layout
+        prices, total = layout.log_prices(frame), layout.log_expenditure(frame)
+        if not self.habits:
+            return super().read_point(frame)
+        quantities = layout.shares(frame, []) * np.exp(total[:, None] - prices)
+        return Point(prices, total, lagged(layout, frame, self._quantity_names, quantities))
+
+    @cached_property
+    def _system(self) -> AlmostIdeal:
+        weights = self._usable.shares.mean(axis=0)
+        index = LinearIndex("mean-stone", weights, np.zeros_like(weights))
+        return AlmostIdeal(self.data.goods, self.covariates, index=index)
+
+    @cached_property
+    def regressors(self) -> Array:
+        """A constant, lagged quantities, log prices and log real expenditure, by usable period."""
+        data = self._usable
+        real = data.log_expenditure - data.log_prices @ data.shares.mean(axis=0)
+        lags = numbers(data.frame, self.covariates)
+        return np.column_stack([np.ones(data.nobs), lags, data.log_prices, real])
+
+    def _problem(self, method: str) -> tuple[Problem, list[str]]:
+        """The estimation problem, and the elements of H that it normalises."""
+        x, size = self.regressors, len(self.data.goods)
+        labels = [*self.covariates, *(f"log({name})" for name in self.data.layout.prices)]
+        with_constant([x.T[1:]], [f"'{name}'" for name in (*labels, "log real expenditure")])
+        count = size * x.shape[1]
+        zeros = np.eye(count + size**2)[[self._names.index(name) for name in self.exclude]]
+        on_b = demand_restrictions((size, x.shape[1]), 1 + len(self.covariates), self.restrictions)
+        on_h = autoregressive.error_restrictions(size, self.errors).and_zero(zeros[:, count:])
+        unseen = autoregressive.unidentified_directions(on_h)
+        problem = Problem(
+            self._usable.shares,
+            x,
+            on_b.and_zero(zeros[:, :count]),
+            on_h.and_zero(unseen),
+            np.eye(size)[:, :-1] if method == "ml" else null_space(np.ones((1, size))),
+            lagged=self.errors != "none",
+        )
+        loose = np.abs(unseen).max(axis=0, initial=0) > 1e-8
+        return problem, [name for name, flag in zip(self._names[count:], loose) if flag]
+
+    @one_thread_if_small
+    def fit(
+        self,
+        method: str = "ml",
+        *,
+        update_sigma: bool = True,
+        prefer_stationary: bool = True,
+        starts: int = 20,
+        seed: int = 0,
+        maxiter: int = 200,
+    ) -> DynamicResults:
+        """Climb from `starts` seeded values of H, and keep the highest maximum.
+
+        `method="ml"` drops an equation (Berndt and Savin); "gls" keeps them all and uses the
+        generalised inverse of Sigma (Dhrymes). They agree, unless GLS is given
+        `update_sigma=False` and keeps the Sigma of its initial estimates.
+
+        The model assumes stationary errors. So with `prefer_stationary`, a maximum with an
+        explosive H is listed but passed over, unless it is significantly the higher.
+        """
+        check_option("method", method, METHODS)
+        if starts < 1 or (method == "ml" and not update_sigma):
+            raise ValueError(
+                "starts must be at least 1, and update_sigma=False needs method='gls'."
+            )
+        sample = self.sample
+        self._refuse_constant_shares()
+        problem, unidentified = self._problem(method)
+        if not update_sigma:
+            problem = replace(problem, fixed_sigma=autoregressive.first_candidate(problem).sigma)
+        ascents = autoregressive.search(problem, starts, seed, maxiter)
+        best = autoregressive.preferred(ascents) if prefer_stationary else ascents[0]
+        top, count = best.top, len(self._names)
+        cov = top.inverse_information() if method == "ml" else top.dhrymes_covariance()
+        # Rounding leaves traces in the parameters that are held at zero.
+        free = ~np.isin(self._names, list(self.exclude))
+        if self.errors == "scalar":
+            free[-top.h.size :] &= np.eye(len(top.h), dtype=bool).ravel()
+        fit = DynamicResults(
+            title=f"Dynamic linear AIDS, by {METHODS[method]}",
+            model=self,
+            system=self._system,
+            names=self._names,
+            values=np.where(free, top.values[:count], 0),
+            cov=cov[:count, :count] * np.outer(free, free),
+            nobs=sample.nobs,
+            llf=top.gaussian_llf,
+            converged=best.converged,
+            iterations=len(best.history),
+            history=best.history,
+            notes=self._notes(best.converged, "Raise maxiter, or simplify the dynamics."),
+            options={
+                "method": method,
+                "update_sigma": update_sigma,
+                "prefer_stationary": prefer_stationary,
+                "starts": starts,
+                "seed": seed,
+                "maxiter": maxiter,
+            },
+            facts={"Habits": self.habits, "Errors": self.errors, "Restrictions": self.restrictions},
+            maxima=_maxima(ascents),
+            unidentified=unidentified,
+            innovations=pd.DataFrame(top.innovations, sample.frame.index, sample.goods),
+            objective=top.objective,
+        )
+        fit.notes += _remarks(fit)
+        return fit
+
+    @property
+    def resampling_unit(self) -> str:
+        return "innovations, passed through the dynamics"
+
+    def resample(self, params: Array, rng: np.random.Generator) -> Self:
+        """A new history at the same prices and totals, from the same first periods.
+
+        Innovations are centred, and scaled up for the degrees of freedom that the fit used.
+        """
+        series, usable, x = self._series, self._usable, self.regressors.copy()
+        size, terms, first = len(series.goods), x.shape[1], series.nobs - self.sample.nobs
+        table = params[: size * terms].reshape(size, terms)
+        h = (
+            params[table.size :].reshape(size, -1)
+            if self.errors != "none"
+            else np.zeros((size,) * 2)
+        )
+        u = usable.shares - x @ table.T
+        pool = u if self.errors == "none" else u[1:] - u[:-1] @ h
+        used = terms + (size - 1) * (self.errors == "var")
+        pool = (pool - pool.mean(axis=0)) * np.sqrt(len(pool) / (len(pool) - used))
+        shares, error, offset = series.shares.copy(), u[0], series.nobs - usable.nobs
+        to_quantity = np.exp(series.log_expenditure[:, None] - series.log_prices)
+        for period, draw in enumerate(rng.choice(pool, len(pool)), start=first):
+            if self.habits:
+                x[period - offset, 1 : 1 + size] = shares[period - 1] * to_quantity[period - 1]
+            error = error @ h + draw
+            shares[period] = table @ x[period - offset] + error
+        if not np.abs(shares).max() < 10:
+            raise ValueError("The simulated history exploded.")
+        return replace(self, data=series.with_shares(shares))
+
+
+def _maxima(ascents: list[Ascent[Candidate]]) -> pd.DataFrame:
+    """The distinct end points, highest first, with the number of starts that reached each."""
+    rows: list[list[Any]] = []
+    for ascent in ascents:
+        if not rows or abs(rows[-1][0] - ascent.top.gaussian_llf) > 1e-4:
+            rows.append([ascent.top.gaussian_llf, 0, ascent.top.largest_root, ascent.converged])
+        rows[-1][1] += 1
+    return pd.DataFrame(
+        rows, range(1, len(rows) + 1), ["llf", "starts", "largest root", "converged"]
+    )
+
+
+def _remarks(fit: DynamicResults) -> list[str]:
+    remarks = []
+    if fit.unidentified:
+        remarks.append(
+            f"The data cannot identify {len(fit.unidentified)} elements of H (see .unidentified), "
+            "only differences within a column (.H_identified). Those shown are deviations from "
+            "their column's mean."
+        )
+    if len(fit.maxima) > 1:
+        own = (fit.maxima["llf"] - fit.llf).abs().idxmin()
+        remarks.append(
+            f"The starts ended at {len(fit.maxima)} different points (see .maxima). This is the "
+            f"highest{' with stationary errors' * int(own > 1)}, reached from "
+            f"{fit.maxima['starts'][own]} of {fit.maxima['starts'].sum()}."
+        )
+    if (root := np.abs(fit.roots).max()) >= 1:
+        message = (
+            f"The errors are not stationary (root {root:.3f}), so the usual tests may mislead."
+        )
+        remarks.append(notify(message, RegularityWarning))
+    return remarks

@@ -1,0 +1,234 @@
+"""The Fourgeaud-Nataf system on a panel of households (Biørn and Jansen 1982)."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Array, delta_variance, standard_errors
+from ..errors import DataError, IdentificationWarning, RegularityWarning, check_option, notify
+from ..estimators import fiml
+from ..estimators.basis import require_rows, with_constant
+from ..estimators.error_components import Panel
+from ..estimators.fourgeaud_nataf import SingleCurve, SystemCurve
+from ..input.columns import Names, describe_rows, quote
+from ..models.fourgeaud_nataf import CURVES, FourgeaudNatafSystem, curve_terms
+from ..results.fourgeaud_nataf import FourgeaudNatafResults, SingleEquationResults
+from .model import Model, check_iteration, one_thread_if_small
+
+# Standard errors above which a 95% interval spans most of the values that are of interest.
+WEAK_T, WEAK_BETA = 0.1, 0.5
+# On a larger panel the starts are compared on about this many households.
+PILOT_HOUSEHOLDS = 2000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FourgeaudNataf(Model):
+    """Shares w_i = s_i + (t_i v_i^beta - s_i) C(u) / u, by maximum likelihood on a panel.
+
+    v is the price, and u total expenditure in multiples of `unit`, each deflated by the CES
+    index with weights t. `curve` is "linear" (class I: C = a u + b), "log" (II: a log u + b),
+    "working" (III: a u log u + b u) or "general" (a1 u + a2 log u + a3 u log u + b).
+    `beta=None` estimates beta. `demographics` shift s and the coefficients of C.
+    `household_effects` adds an error component for the data's `household`, who may report any
+    number of times. `nonnegative_weights` holds t in [0, 1].
+    """
+
+    curve: str = "log"
+    beta: float | None = 1.0
+    demographics: Names = ()
+    household_effects: bool = True
+    nonnegative_weights: bool = True
+    unit: float = 1.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_option("curve", self.curve, CURVES)
+        check_option("household_effects", self.household_effects, (False, True))
+        check_option("nonnegative_weights", self.nonnegative_weights, (False, True))
+        if self.beta is not None and (isinstance(self.beta, str) or not np.isfinite(self.beta)):
+            raise ValueError(f"beta={self.beta!r} must be a number, or None to estimate it.")
+        if isinstance(self.unit, str) or not 0 < self.unit < np.inf:
+            raise ValueError(f"unit={self.unit!r} must be a positive amount of money.")
+        self._refuse_weights()
+        self._resolve_columns("demographics")
+
+    @cached_property
+    def _panel(self) -> tuple[Array, Panel]:
+        """The order that puts each household's reports together, and the panel they form."""
+        sample, layout = self.sample, self.data.layout
+        if layout.household is None:
+            if self.household_effects:
+                raise DataError(
+                    "Household effects need to know whose report each row is. Name that column "
+                    "with DemandData(..., household=...), or set household_effects=False."
+                )
+            return np.arange(sample.nobs), Panel(np.ones(sample.nobs, dtype=int))
+        report = [layout.time] if layout.time is not None else [*layout.budget, *layout.prices]
+        if (repeated := sample.frame.duplicated([layout.household, *report], keep=False)).any():
+            raise DataError(
+                f"There are duplicate reports, with the same '{layout.household}' and "
+                f"{quote([layout.time]) if layout.time else 'figures'}, in "
+                f"{describe_rows(sample.frame.index, repeated)}. Keep one of each, or sum them."
+            )
+        codes = pd.factorize(sample.frame[layout.household])[0]
+        counts = np.bincount(codes)
+        if self.household_effects and counts.max() < 2:
+            raise DataError(
+                f"No household in '{layout.household}' is repeated, so the two error components "
+                "cannot be told apart. Use a panel, or set household_effects=False."
+            )
+        if self.household_effects:
+            require_rows(sample.nobs - len(counts), len(sample.goods), "repeated reports")
+            require_rows(len(counts), len(sample.goods) + 1, "households")
+        return np.argsort(codes, kind="stable"), Panel(counts)
+
+    def _check_regressors(self, count: int) -> None:
+        require_rows(self.sample.nobs, count + len(self.data.goods))
+        self._refuse_constant_shares()
+        with_constant([self.point.covariates.T], [f"'{name}'" for name in self.covariates])
+
+    @one_thread_if_small
+    def fit(self, *, tol: float = 1e-6, maxiter: int = 200) -> FourgeaudNatafResults:
+        """Estimate the system. It stops when a step is below `tol` standard errors."""
+        check_iteration(tol, maxiter)
+        sample, size, (order, panel) = self.sample, len(self.data.goods), self._panel
+        self._check_regressors((1 + len(CURVES[self.curve])) * (1 + len(self.covariates)) + 2)
+        system = FourgeaudNatafSystem(sample.goods, self.covariates, self.curve, self.unit)
+
+        def curve_of(rows: Array) -> SystemCurve:
+            point, shares = self.point.take(rows), sample.shares[rows]
+            return SystemCurve(system, point, shares, self.beta, self.nonnegative_weights)
+
+        curve, stride = curve_of(order), len(panel.counts) // PILOT_HOUSEHOLDS
+        if stride > 2:
+            chosen = np.arange(len(panel.counts)) % stride == 0
+            pilot = curve_of(order[np.repeat(chosen, panel.counts)])
+            rough = fiml.maximise(
+                pilot, Panel(panel.counts[chosen]), pilot.starts(), False, 0.01, 30
+            )
+            starts = [rough.top.x]
+        else:
+            starts = curve.starts()
+        ascent = fiml.maximise(curve, panel, starts, self.household_effects, tol, maxiter)
+        top = ascent.top
+        values, (held, unheld) = curve.params(top.x), top.covariances()
+        at_bound = self.nonnegative_weights & (system.split(values).t < 1e-10)
+        free = np.ones(len(values), dtype=bool)
+        free[system.split(np.arange(len(values))).t] = ~at_bound
+        to_all = np.vstack([np.eye(size - 1), -np.ones(size - 1)])
+        household, remainder = (
+            pd.DataFrame(to_all @ part @ to_all.T, sample.goods, sample.goods)
+            for part in (top.components.household, top.components.remainder)
+        )
+        fit = FourgeaudNatafResults(
+            title=f"Fourgeaud-Nataf system with the {self.curve} curve, by maximum likelihood",
+            model=self,
+            system=system,
+            names=system.names,
+            values=values * free,
+            cov=curve.expand @ held @ curve.expand.T * np.outer(free, free),
+            nobs=sample.nobs,
+            llf=top.llf,
+            converged=ascent.converged,
+            iterations=len(ascent.history),
+            history=ascent.history,
+            notes=self._notes(ascent.converged, "Fix beta, bound the weights, or raise maxiter."),
+            options={"tol": tol, "maxiter": maxiter},
+            facts={"Households": len(panel.counts), "Unit": f"{self.unit:g}"},
+            free_parameters=len(top.x) + self.household_effects * size * (size - 1) // 2,
+            sigma_household=household,
+            sigma_remainder=remainder,
+            active_bounds=[good for good, flag in zip(sample.goods, at_bound) if flag],
+        )
+        errors = standard_errors(curve.expand @ unheld @ curve.expand.T)
+        fit.notes += _remarks(fit, errors, top.components.ratios)
+        return fit
+
+    @one_thread_if_small
+    def fit_single_equation(self, good: str) -> SingleEquationResults:
+        """Chapter VII's estimator of one good's equation, for `beta` 0 or 1 and the log curve.
+
+        The price index is the mean-share average of prices (7.2), and the coefficients of C are
+        the good's own. With beta = 0 the equation is linear, and a and b are those of (7.7).
+        """
+        check_option("good", good, self.data.goods)
+        if self.beta not in (0, 1) or self.curve != "log":
+            raise ValueError(
+                "The single-equation estimator needs curve='log' and beta=0 or beta=1."
+            )
+        sample, k, (order, panel) = self.sample, self.data.goods.index(good), self._panel
+        self._check_regressors(3 * (1 + len(self.covariates)) + 1)
+        point = self.point.take(order)
+        log_index = np.log(np.exp(point.log_prices) @ sample.shares.mean(axis=0))
+        log_u = point.log_expenditure - log_index - np.log(self.unit)
+        shifters = np.column_stack([np.ones(sample.nobs), point.covariates])
+        v = np.exp(point.log_prices[:, k] - log_index) if self.beta else None
+        curve = SingleCurve(sample.shares[order, k], shifters, curve_terms("log", log_u)[0], v)
+        ascent = fiml.maximise(curve, panel, curve.starts(), self.household_effects, 1e-6, 200)
+        top, cov = ascent.top, ascent.top.covariances()[0]
+        centre, typical_v = shifters.mean(axis=0)[None], None if v is None else v.mean()[None]
+        level, slope = (
+            SingleCurve(np.zeros(1), centre, terms, typical_v)
+            for terms in curve_terms("log", log_u.mean()[None])
+        )
+
+        def engel(x: Array) -> Array:
+            """Equations (2.27) and (7.13)."""
+            return 1 + (slope.fitted(x)[0] - centre @ x[: centre.size]) / level.fitted(x)[0]
+
+        household, remainder = top.components.household.item(), top.components.remainder.item()
+        shifts = ["", *(f"[{name}]" for name in self.covariates)]
+        notes = self._notes(ascent.converged, "With beta=0 the equation is linear.")
+        return SingleEquationResults(
+            title=f"Fourgeaud-Nataf equation for {good}, beta = {self.beta:g}",
+            model=self,
+            names=[symbol + shift for symbol in "sab" for shift in shifts]
+            + ["t"] * (v is not None),
+            values=top.x,
+            cov=cov,
+            nobs=sample.nobs,
+            llf=top.llf,
+            converged=ascent.converged,
+            iterations=len(ascent.history),
+            history=ascent.history,
+            notes=notes
+            + ["rho is negative: read it as a correlation between reports."] * (household < 0),
+            free_parameters=len(top.x) + self.household_effects,
+            good=good,
+            rho=household / (household + remainder),
+            sigma=float(np.sqrt(household + remainder)),
+            engel=engel(top.x).item(),
+            engel_se=np.sqrt(delta_variance(engel, top.x, cov)).item(),
+        )
+
+
+def _remarks(fit: FourgeaudNatafResults, errors_without_bounds: Array, ratios: Array) -> list[str]:
+    remarks, errors = [], fit.system.split(errors_without_bounds)
+    if fit.active_bounds:
+        remarks.append(
+            f"t is at its bound of zero for {quote(fit.active_bounds)}. The standard errors take "
+            "that as known, and so understate the uncertainty about t and C(u)."
+        )
+    if ratios.min() < -1e-10:
+        message = (
+            "The household covariance is not positive semi-definite. Read it as the covariance "
+            "between a household's reports, not as the variance of a component."
+        )
+        remarks.append(notify(message, RegularityWarning))
+    weak = [f"t (standard error up to {errors.t.max():.2g})"] * bool(errors.t.max() > WEAK_T)
+    weak += [f"beta (standard error {errors.beta:.2g})"] * bool(errors.beta > WEAK_BETA)
+    if weak:
+        message = (
+            f"Weakly identified, bounds aside: {' and '.join(weak)}. Relative prices vary too "
+            "little, so price elasticities and the income flexibility rest on the functional form."
+        )
+        remarks.append(notify(message, IdentificationWarning))
+    state = fit.system.state(fit.values, fit.model.point)
+    if (invalid := (state.ratio + np.maximum(state.ratio_slope, 0))[:, 0] >= 1).any():
+        remarks.append(
+            f"In {invalid.sum():,} rows real expenditure is outside the range in which C(u) < u "
+            "and the income flexibility is negative (see .lower_bound())."
+        )
+    return remarks
