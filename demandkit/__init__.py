@@ -4,6 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from . import datasets
+from .display.export import format_table, write_table
+from .display.specification_curve import specification_curve
+from .display.tables import side_by_side
 from .errors import (
     ConvergenceWarning,
     DataError,
@@ -13,9 +16,58 @@ from .errors import (
 )
 from .input.demand_data import DemandData
 from .input.prepare import group_goods, to_wide, unit_values
+from .input.reading import read_table
 from .simulation import monte_carlo, simulate
 from .specifications.aids import AIDS
 from .specifications.attfield import Attfield
 from .specifications.conditionally_linear import ConditionallyLinear
 from .specifications.dynamic import DynamicAIDS
 from .specifications.fourgeaud_nataf import FourgeaudNataf
+
+if TYPE_CHECKING:
+    from . import replication
+    from .display import plots
+    from .explorer import explore, slider
+
+__version__ = "0.1.0"
+__all__ = [
+    "AIDS",
+    "Attfield",
+    "ConditionallyLinear",
+    "ConvergenceWarning",
+    "DataError",
+    "DataWarning",
+    "DemandData",
+    "DynamicAIDS",
+    "FourgeaudNataf",
+    "IdentificationWarning",
+    "RegularityWarning",
+    "datasets",
+    "explore",
+    "format_table",
+    "group_goods",
+    "monte_carlo",
+    "plots",
+    "read_table",
+    "replication",
+    "side_by_side",
+    "simulate",
+    "slider",
+    "specification_curve",
+    "to_wide",
+    "unit_values",
+    "write_table",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """Load matplotlib and ipywidgets only when something that needs them is asked for."""
+    if name in ("explore", "slider"):
+        return getattr(import_module(".explorer", __name__), name)
+    if name in ("plots", "replication"):
+        return import_module(".display.plots" if name == "plots" else ".replication", __name__)
+    raise AttributeError(f"module 'demandkit' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -45,6 +45,15 @@ def delta_variance(function: Callable[[Array], Any], params: Array, cov: Array) 
     return np.maximum(np.sum(jacobian @ cov * jacobian, axis=-1), 0)
 
 
+def principal_axes(cov: Array) -> Array:
+    """Rows whose outer products add to `cov`: independent moves of one standard error."""
+    scale = standard_errors(cov)
+    divisor = np.where(scale > 0, scale, 1)
+    values, vectors = np.linalg.eigh(cov / np.outer(divisor, divisor))
+    keep = values > 1e-13 * values[-1]
+    return (vectors[:, keep] * np.sqrt(values[keep])).T * scale
+
+
 def gaussian_llf(sigma: Array, nobs: int) -> float:
     """Normal log-likelihood at the residual covariance `sigma`, constants included."""
     return float(-nobs / 2 * (len(sigma) * np.log(2 * np.pi * np.e) + np.linalg.slogdet(sigma)[1]))

@@ -25,7 +25,7 @@ class _Original:
 
     @property
     def file_name(self) -> str:
-        return self.address.rsplit("/", 1)[1]
+        return self.address.rpartition("/")[2]
 
 
 _MICECONAIDS = "cran/micEconAids/e52cbd8d6cf540e2b073db19959b5126021d1335/data"

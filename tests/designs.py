@@ -1,9 +1,13 @@
 """Simulated economies that the tests and benchmarks share."""
 
 import numpy as np
+import pandas as pd
+from scipy.optimize import least_squares
 
 import demandkit as dk
 from demandkit.errors import quiet
+from demandkit.models.fourgeaud_nataf import FourgeaudNatafSystem
+from demandkit.models.system import Point
 
 INSTRUMENTS = ["log_income", "log_income_sq"]
 
@@ -95,3 +99,51 @@ def hard_design(seed):
             continue
         if data.shares.std(axis=0).max() < 0.2:
             return data, arguments
+
+
+PANEL_TRUTH = np.r_[
+    [0.15, 0.02, 0.01, 0.12, 0.01, 0, 0.25, -0.02, 0, 0.35, 0, -0.01, 0.13, -0.01, 0],
+    [0.4, 0.1, 0.25, 0.15, 0.1],
+    [0.4, 0.05, 0, 0.8, 0.1, 0.02],
+    1.0,
+]
+
+
+def panel(rng, counts, params=PANEL_TRUTH, price_sd=0.3, taste=0.01):
+    """A Fourgeaud-Nataf panel of five goods, with so many reports from each household."""
+    household = np.repeat(np.arange(len(counts)), counts)
+    nobs, goods = len(household), list("abcde")
+    traits = rng.normal(size=(len(counts), 2))[household]
+    point = Point(rng.normal(0, price_sd, (nobs, 5)), rng.normal(1.3, 0.5, nobs), traits)
+    errors = rng.normal(0, taste, (len(counts), 5))[household] + rng.normal(0, 0.015, (nobs, 5))
+    shares = FourgeaudNatafSystem(goods, ("n", "A")).shares(params, point) + centred(errors.T).T
+    columns = [*(f"{kind}_{good}" for kind in "wp" for good in goods), "expenditure", "n", "A"]
+    values = np.c_[shares, np.exp(point.log_prices), np.exp(point.log_expenditure), traits]
+    return pd.DataFrame(values, columns=columns).assign(household=household)
+
+
+def reached_from_truth(fit, arguments):
+    """Whether a general root finder, started at the truth, ends at the fit's fixed point."""
+    equations, system = fit.fixed_point.equations, fit.system
+    start = system.split(true_values(fit, **arguments))
+    start = equations.from_coefficients(start, np.zeros(equations.shape))
+    scale = np.abs(start).ravel() + 0.01
+
+    def gap(flat):
+        theta = flat.reshape(start.shape)
+        g = np.vstack([equations.fixed.factor @ equations.fixed.rows, equations.varying(theta)])
+        return ((equations.outcomes - theta @ g) @ np.linalg.qr(g.T)[0]).ravel()
+
+    root = least_squares(gap, start.ravel(), x_scale=scale, method="lm", xtol=1e-13, ftol=1e-13).x
+    found = equations.to_params(root.reshape(start.shape))
+    return bool(np.all(np.abs(found - fit.values) < 1e-3 * fit.bse))
+
+
+def under_the_nulls(rng, size=4, nobs=800):
+    """One sample in which every null holds: the intervals' coverage, and which tests reject."""
+    known = truth(size) | {"rho": np.zeros(size)}
+    data = dk.simulate(**known, nobs=nobs, seed=rng)
+    fit = dk.AIDS(data, True, demographics="size", expenditure_instruments=INSTRUMENTS).fit()
+    covered = (fit.params - true_values(fit, **known)).abs() < 1.96 * fit.bse
+    names = ["homogeneity", "symmetry", "exogeneity", "overidentification"]
+    return {"covered": covered.mean()} | {name: fit.tests[name].pvalue < 0.05 for name in names}

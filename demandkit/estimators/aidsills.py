@@ -9,17 +9,13 @@ They were inferred from the printed numbers, and depart from Blundell and Robin 
 4. Symmetry does not enter the covariance.
 """
 
-from typing import Any
-
 import numpy as np
 
 from ..arrays import Array
 from ..input.columns import numbers
 from ..input.demand_data import DemandData
 from ..input.shares import SINGLE_PRECISION
-from ..models.almost_ideal import AlmostIdeal, Coefficients
 from ..models.price_index import LinearIndex
-from ..models.system import DemandSystem, ElasticityArrays, Point
 from .almost_ideal import AlmostIdealEquations
 from .covariance import ControlFunctions
 from .equations import Regression
@@ -28,21 +24,6 @@ from .ille import impose_equalities
 
 NAME = "aidsills-2015"
 TOLERANCE = 1e-5
-
-
-class AsPrinted(AlmostIdeal):
-    """Section 2.2 takes da/dp from the rows of Gamma, as if it were symmetric. That matters
-    for errors even when it is, since the covariance treats the two triangles as distinct."""
-
-    def _state(self, c: Coefficients, point: Point) -> Any:
-        state = super()._state(c, point)
-        if self.index is not None:
-            return state
-        asymmetry = point.log_prices @ (c.gamma.T - c.gamma) / 2
-        return state._replace(index_slopes=state.index_slopes + asymmetry)
-
-    def elasticity_variances(self, params: Array, cov: Array, point: Point) -> ElasticityArrays:
-        return DemandSystem.elasticity_variances(self, params, cov, point)
 
 
 def stored_shares(sample: DemandData) -> Array:

@@ -59,6 +59,15 @@ def require_rows(nobs: int, needed: int, unit: str = "rows") -> None:
         )
 
 
+def refuse_singular(sigma: Array) -> None:
+    """Refuse a residual covariance that cannot weight the equations."""
+    if np.linalg.cond(sigma) > 1e13 or np.trace(sigma) < 1e-26:
+        raise DataError(
+            "The residuals of the share equations are collinear: some shares are exact "
+            "functions of the regressors or of each other. Merge those goods."
+        )
+
+
 def with_constant(
     blocks: Sequence[Array], names: Sequence[str], root_weights: Array | None = None
 ) -> Basis:

@@ -1,4 +1,4 @@
-"""Conditionally linear equations, y_i = g(x, theta)'theta_i + u_i (Blundell and Robin 1999, (1))."""
+"""Conditional linearity: y_i = g(x, theta)'theta_i + u_i (Blundell and Robin 1999, (1))."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -86,7 +86,7 @@ class Regression:
         explained = (on_fixed[:, 1:] ** 2).sum(axis=1) + 1e-8 * (on_fixed**2).sum(axis=1)
         for k in np.flatnonzero(np.diag(gram) <= COLLINEAR * explained):
             slopes = on_fixed[k] @ invert_lower(fixed.factor)
-            raise collinear(equations.names, count + k, slopes * np.diag(fixed.factor))
+            raise collinear(equations.names, count + int(k), slopes * np.diag(fixed.factor))
         corner = named_cholesky(gram, equations.names[count:])
         rest = invert_lower(corner) @ rest
         if (np.diag(corner) ** 2 < 1e-4 * np.diag(gram)).any():  # a second pass restores accuracy
@@ -132,7 +132,7 @@ class Regression:
         return self.equations.cross_derivative(self.theta, self.varying, instruments)
 
     def moment_jacobian(self, instruments: Array) -> Array:
-        """Derivative of the fitted values' products with the instruments: (m * instruments, m K)."""
+        """Derivative of the fitted values' products with q instruments: (m q, m K)."""
         direct = np.hstack([instruments @ rows.T for rows in self.basis]) @ self.factor.T
         through_indices = np.tensordot(self.slopes, self.cross_derivative([instruments]), 1)
         direct = np.kron(np.eye(len(self.theta)), direct)

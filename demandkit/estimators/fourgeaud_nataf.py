@@ -117,10 +117,10 @@ class SingleCurve(Curve):
         linear = np.linalg.lstsq(np.hstack([self.shifters, self.terms]), share)[0]
         if self.v is None:
             return [linear]
-        s = self.shifters @ linear[: self.linear[0]]
+        s, v = self.shifters @ linear[: self.linear[0]], self.v
 
         def misfit(t: float) -> float:
-            design = np.hstack([self.shifters, (t * self.v - s)[:, None] * self.terms])
+            design = np.hstack([self.shifters, (t * v - s)[:, None] * self.terms])
             return float(np.sum((share - design @ np.linalg.lstsq(design, share)[0]) ** 2))
 
         grid = share.mean() * np.geomspace(0.003, 30, 9)

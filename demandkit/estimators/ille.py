@@ -24,7 +24,8 @@ def impose_equalities(
 ) -> tuple[Array, Array]:
     """Minimum distance to theta, in the metric of `cov`, with each pair of elements equal.
 
-    `cov` is overwritten. A `robust_cov` enters the covariance only, so estimates do not depend on `cov_type`.
+    `cov` is overwritten. A `robust_cov` enters the covariance only, so that the estimates do
+    not depend on `cov_type`.
     """
     left, right = pairs
     with_gaps = cov[left] - cov[right]

@@ -85,7 +85,7 @@ def maximise(start: Regression, pairs: Pairs, tol: float, maxiter: int) -> Searc
         if curvature.solve(gradient) @ gradient > 0.25 * last_length:
             curvature = _Curvature(at, pairs)
         step = curvature.solve(gradient)
-        last_length = step @ gradient
+        last_length = float(step @ gradient)
         return step, gradient
 
     def move(at: Regression, x: Array) -> Regression:

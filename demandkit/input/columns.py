@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
@@ -9,6 +10,7 @@ from numbers import Real
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from ..errors import DataError
@@ -34,7 +36,7 @@ def quote(names: Iterable[object]) -> str:
     return ", ".join(f"'{name}'" for name in names)
 
 
-def describe_rows(index: pd.Index, mask: Array) -> str:
+def describe_rows(index: pd.Index, mask: ArrayLike) -> str:
     """The first few flagged rows, by their labels."""
     labels = index[np.asarray(mask)]
     shown = ", ".join(map(str, labels[:5]))
@@ -44,7 +46,7 @@ def describe_rows(index: pd.Index, mask: Array) -> str:
 
 def fold(name: object) -> str:
     """A name without its letter case and stray spaces."""
-    return " ".join(str(name).split()).casefold()
+    return unicodedata.normalize("NFC", " ".join(str(name).split())).casefold()
 
 
 def resolve(frame: pd.DataFrame, names: Names | None) -> tuple[str, ...]:

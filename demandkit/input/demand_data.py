@@ -113,6 +113,7 @@ class DemandData:
         )
         self.frame = frame.copy(deep=False)
         self.notes: list[str] = []
+        self.warned: set[str] = set()
         self.dropped = 0
         self.shares = self.layout.shares(frame, self.notes)
         self.log_prices = self.layout.log_prices(frame)

@@ -104,10 +104,10 @@ class FourgeaudNatafSystem(DemandSystem):
         return State(shifters, log_v, log_u, pi, shifters @ c.s.T, terms, ratio, slope)
 
     def point_at(self, params: Array, u: Array, prices: Array, covariates: Array) -> Point:
-        """Consumers with these real expenditures, all at the same prices and demographics."""
-        c, log_prices = self.split(params), np.tile(np.log(prices), (len(u), 1))
+        """Consumers with these real expenditures. Prices and demographics may be common to all."""
+        c, log_prices = self.split(params), np.log(prices) + np.zeros((len(u), 1))
         budget = np.log(np.asarray(u) * self.unit) + log_ces_index(log_prices, c.t, c.beta)
-        return Point(log_prices, budget, np.tile(covariates, (len(u), 1)))
+        return Point(log_prices, budget, covariates + np.zeros((len(u), 1)))
 
     def shares(self, params: Array, point: Point) -> Array:
         return self.state(params, point).shares

@@ -22,6 +22,7 @@ class Bootstrap(Summarised):
 
     def __init__(self, fit: "Results", draws: dict[int, Array], failures: dict[int, str]) -> None:
         self._fit, self.failures = fit, failures
+        self.caveats = fit.caveats
         self.draws = pd.DataFrame(list(draws.values()), list(draws), fit.names)
 
     @property
@@ -69,20 +70,13 @@ class Bootstrap(Summarised):
         return Summary(f"Bootstrap of {self._fit.title}", facts, tables, notes)
 
 
-def converged_refit(
-    model: "Model", values: Array, options: dict[str, Any], rng: np.random.Generator
-) -> "Results":
-    """The fit to one resample; a ValueError if it did not converge."""
-    fit = model.resample(values, rng).fit(**options)
-    if not fit.converged:
-        raise ValueError("The fit did not converge.")
-    return fit
-
-
 def _draw(
     model: "Model", values: Array, options: dict[str, Any], rng: np.random.Generator
 ) -> Array:
-    return converged_refit(model, values, options, rng).values
+    fit = model.resample(values, rng).fit(**options)
+    if not fit.converged:
+        raise ValueError("The fit did not converge.")
+    return fit.values
 
 
 def run_bootstrap(

@@ -23,7 +23,7 @@ class _Elasticities(Summarised):
         self._fit, self._system, self._point = fit, system, point
         self._goods = pd.Index(system.goods)
         self._values = system.elasticities(fit.values, point)
-        self.notes = list(fit.caveats)
+        self.caveats, self.notes = fit.caveats, list(fit.caveats)
 
     @abstractmethod
     def _label(self, values: Array) -> Any: ...
@@ -118,6 +118,21 @@ class Elasticities(_Elasticities):
                 columns[label] = part if part.ndim == 1 else np.diag(part)
         return pd.DataFrame(columns, self._goods)
 
+    @property
+    def long(self) -> pd.DataFrame:
+        """Every elasticity with its standard error, one to a row."""
+        parts = {}
+        for kind in ("expenditure", "marshallian", "hicksian"):
+            pair = {"estimate": getattr(self, kind), "se": getattr(self, f"{kind}_se")}
+            if kind == "expenditure":
+                pair = {name: part.to_frame("") for name, part in pair.items()}
+            parts[kind] = pd.DataFrame({name: part.stack() for name, part in pair.items()})
+        return pd.concat(parts, names=["elasticity", "good", "price"])
+
+    @property
+    def point_text(self) -> str:
+        return ", ".join(f"{name} = {value:.4g}" for name, value in self.point.items())
+
     def summary(self) -> Summary:
         own = self.table()
         tables = {
@@ -131,8 +146,7 @@ class Elasticities(_Elasticities):
                 self.hicksian, self.hicksian_se
             ),
         }
-        point = ", ".join(f"{name} = {value:.4g}" for name, value in self.point.items())
-        return Summary(f"Elasticities {self.where}", {"Point": point}, tables, self.notes)
+        return Summary(f"Elasticities {self.where}", {"Point": self.point_text}, tables, self.notes)
 
 
 class RowElasticities(_Elasticities):

@@ -1,6 +1,6 @@
 """Demand, revenue and exact welfare after a change of prices or taxes."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array, chunks, delta_variance
+from ..arrays import Array, chunks, principal_axes
 from ..errors import DataError, RegularityWarning, notify
 from ..input.columns import describe_rows, fold, numbers, quote, resolve
 from ..models.system import Point
@@ -46,32 +46,24 @@ class Welfare(Summarised):
         self._log_change = np.log1p(_by_good(fit.goods, price_changes, zero))
         self._log_change += np.log1p(self._new_rates) - np.log1p(self._old_rates)
         index = self._sample.frame.index
-        with np.errstate(invalid="ignore"):
-            measures = self._measures(fit.values, self._point)
-        if (undefined := ~np.isfinite(measures).all(axis=1)).any():
+        self._to_quantity = np.exp(self._point.log_expenditure[:, None] - self._point.log_prices)
+        self._kept: list[tuple[Array, Array]] | None = None
+        with np.errstate(all="ignore"):
+            self._measures, self._demand = self._outcomes(fit.values)
+        if (undefined := ~np.isfinite(self._measures).all(axis=1)).any():
             raise DataError(
                 f"The fitted model has no utility function in {describe_rows(index, undefined)}, "
                 "whose expenditure is outside its valid range. Fit without those rows."
             )
-        self.households = pd.DataFrame(measures, index, MEASURES)
+        self.households = pd.DataFrame(self._measures, index, MEASURES)
         self.shares_before = fit.predict()
         after = fit.system.shares(fit.values, self._after(self._point))
         self.shares_after = pd.DataFrame(after, index, fit.goods)
+        self.caveats = fit.caveats
         self.notes = fit.caveats + [notify(note, RegularityWarning) for note in self._faults()]
 
     def _after(self, point: Point) -> Point:
         return replace(point, log_prices=point.log_prices + self._log_change)
-
-    def _measures(self, params: Array, before: Point) -> Array:
-        system, after = self._fit.system, self._after(before)
-        budget = np.exp(before.log_expenditure)
-        needed = np.exp(system.equivalent_log_expenditure(params, before, after.log_prices))
-        ev = budget - np.exp(system.equivalent_log_expenditure(params, after, before.log_prices))
-        revenue = system.shares(params, after) @ (self._new_rates / (1 + self._new_rates))
-        if self._old_rates.any():
-            revenue -= system.shares(params, before) @ (self._old_rates / (1 + self._old_rates))
-        revenue *= budget
-        return np.column_stack([needed - budget, ev, needed / budget, revenue, ev - revenue])
 
     def _faults(self) -> list[str]:
         system, params, index = self._fit.system, self._fit.values, self._sample.frame.index
@@ -96,11 +88,36 @@ class Welfare(Summarised):
                 )
         return faults
 
-    def _errors(self, function: Callable[[Array], Array]) -> Array:
-        return np.sqrt(delta_variance(function, self._fit.values, self._fit.cov))
+    def _outcomes(self, params: Array) -> tuple[Array, Array]:
+        """Each row's measures, and the proportional change in each good's total quantity."""
+        system, before, after = self._fit.system, self._point, self._after(self._point)
+        budget = np.exp(before.log_expenditure)
+        needed = np.exp(system.equivalent_log_expenditure(params, before, after.log_prices))
+        ev = budget - np.exp(system.equivalent_log_expenditure(params, after, before.log_prices))
+        old, new = system.shares(params, before), system.shares(params, after)
+        revenue = new @ (self._new_rates / (1 + self._new_rates))
+        revenue = budget * (revenue - old @ (self._old_rates / (1 + self._old_rates)))
+        totals = [self._sample.mean(shares * self._to_quantity) for shares in (old, new)]
+        measures = np.column_stack([needed - budget, ev, needed / budget, revenue, ev - revenue])
+        return measures, totals[1] / totals[0] * np.exp(-self._log_change) - 1
 
-    def _intervals(self, function: Callable[[Array], Array], index: pd.Index) -> pd.DataFrame:
-        values, errors = function(self._fit.values).ravel(), self._errors(function).ravel()
+    def _responses(self) -> Iterable[tuple[Array, Array]]:
+        """How the outcomes move along each principal axis of the parameters' covariance.
+
+        They are kept for the next table unless that would take much memory.
+        """
+        if self._kept is not None:
+            return self._kept
+        axes, step = principal_axes(self._fit.cov), 1e-5
+        moved = (self._outcomes(self._fit.values + step * axis) for axis in axes)
+        responses = (((a - self._measures) / step, (b - self._demand) / step) for a, b in moved)
+        if len(axes) * self._measures.size > 30_000_000:
+            return responses
+        self._kept = list(responses)
+        return self._kept
+
+    def _intervals(self, values: Array, variances: Any, index: pd.Index) -> pd.DataFrame:
+        values, errors = values.ravel(), np.sqrt(variances).ravel()
         margin = self._critical * errors
         columns = {"estimate": values, "se": errors, "lower": values - margin}
         return pd.DataFrame(columns | {"upper": values + margin}, index)
@@ -108,11 +125,8 @@ class Welfare(Summarised):
     @cached_property
     def households_se(self) -> pd.DataFrame:
         """Standard errors of `households`."""
-        parts = []
-        for rows in chunks(len(self._point), 2048):
-            point = self._point.take(rows)
-            parts.append(self._errors(lambda params, at=point: self._measures(params, at)))  # type: ignore[misc]
-        return pd.DataFrame(np.concatenate(parts), self.households.index, MEASURES)
+        variances = sum(measures**2 for measures, _ in self._responses())
+        return pd.DataFrame(np.sqrt(variances), self.households.index, MEASURES)
 
     def conf_int(self) -> pd.DataFrame:
         """Each row's intervals; columns are (bound, measure)."""
@@ -123,17 +137,8 @@ class Welfare(Summarised):
     @cached_property
     def demand(self) -> pd.DataFrame:
         """Proportional change in the total quantity of each good."""
-        points = (self._after(self._point), self._point)
-        scales = [np.exp(point.log_expenditure[:, None] - point.log_prices) for point in points]
-
-        def change(params: Array) -> Array:
-            after, before = (
-                self._sample.mean(self._fit.system.shares(params, point) * scale)
-                for point, scale in zip(points, scales)
-            )
-            return after / before - 1
-
-        return self._intervals(change, pd.Index(self._fit.goods))
+        variances = sum(demand**2 for _, demand in self._responses())
+        return self._intervals(self._demand, variances, pd.Index(self._fit.goods))
 
     def by_group(self, column: str | None = None, groups: int | None = 5) -> pd.DataFrame:
         """Weighted means of the measures, and of `cv_percent`, the CV in per cent of the budget.
@@ -145,15 +150,15 @@ class Welfare(Summarised):
         weights = np.ones(len(codes)) if self._sample.weights is None else self._sample.weights
         totals = np.bincount(codes, weights)
 
-        def means(params: Array) -> Array:
-            measures = self._measures(params, self._point)
-            columns = [*measures.T, 100 * (measures[:, 2] - 1)]
+        def means(measures: Array, par: float) -> Array:
+            columns = [*measures.T, 100 * (measures[:, 2] - par)]
             return np.array([np.bincount(codes, weights * part) / totals for part in columns])
 
+        variances = sum(means(measures, 0) ** 2 for measures, _ in self._responses())
         index = pd.MultiIndex.from_product(
             [[*MEASURES, "cv_percent"], labels], names=["measure", column or "expenditure"]
         )
-        return self._intervals(means, index)
+        return self._intervals(means(self._measures, 1), variances, index)
 
     def _groups(self, column: str | None, groups: int | None) -> tuple[Array, list[str]]:
         frame, values = self._sample.frame, np.exp(self._point.log_expenditure)

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Array
-from ..errors import DataError, check_option
+from ..errors import check_option
 from ..estimators import aidsills, nonlinear_sur
 from ..estimators.almost_ideal import AlmostIdealEquations
-from ..estimators.basis import require_rows
+from ..estimators.basis import refuse_singular, require_rows
 from ..estimators.covariance import ControlFunctions, Sampling
 from ..estimators.equations import Regression
 from ..estimators.fixed_point import Search, find_fixed_point
@@ -144,7 +144,7 @@ class AIDS(Model):
         index = self._index
         if convention and index is not None:
             index = aidsills.stone_index(index.base_shares)
-        system = (aidsills.AsPrinted if convention else AlmostIdeal)(
+        system = AlmostIdeal(
             sample.goods, self.covariates, bool(self.quadratic), self.alpha0, index, tuple(stages)
         )
         equations = AlmostIdealEquations(
@@ -223,12 +223,8 @@ def _finish(
 ) -> tuple[Search, Array]:
     """From the ILLE's fixed point to the final estimates and their covariance."""
     regression = ille.regression
-    if np.linalg.cond(regression.sigma) > 1e13 or np.trace(regression.sigma) < 1e-26:
-        if ille.converged and (pairs is not None or method != "ille"):
-            raise DataError(
-                "The residuals of the share equations are collinear: some shares are exact "
-                "functions of the regressors or of each other. Merge those goods."
-            )
+    if ille.converged and (pairs is not None or method != "ille"):
+        refuse_singular(regression.sigma)
     own = ille_covariance(regression, sampling, controls) if method == "ille" else None
     if pairs is not None:
         metric = own

@@ -227,6 +227,7 @@ class DynamicAIDS(Model):
             if self.errors != "none"
             else np.zeros((size,) * 2)
         )
+        h = h - h.mean(axis=0)  # or its unidentified part would amplify rounding errors
         u = usable.shares - x @ table.T
         pool = u if self.errors == "none" else u[1:] - u[:-1] @ h
         used = terms + (size - 1) * (self.errors == "var")

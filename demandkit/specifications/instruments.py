@@ -29,7 +29,7 @@ def run_first_stages(
     if price_instruments and len(price_instruments) < len(layout.prices):
         raise DataError(
             f"Too few instruments: {len(layout.prices)} endogenous prices need at least as many "
-            f"price_instruments, and there are {len(price_instruments)} ({quote(price_instruments)})."
+            f"price_instruments, and there are only {quote(price_instruments)}."
         )
     logs = dict(zip(layout.prices, sample.log_prices.T))
     logs[total := layout.expenditure or "expenditure"] = sample.log_expenditure

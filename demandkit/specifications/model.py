@@ -111,7 +111,9 @@ class Model(ABC):
                 f"({listed}). The model ignores censoring at zero, which may bias their estimates. "
                 "Broader goods or longer periods have fewer zeros."
             )
-            notes.append(notify(message))
+            # Said once for a data set, however many variants are fitted; every fit keeps the note.
+            notes.append(message if message in self.data.warned else notify(message))
+            self.data.warned.add(message)
         if not converged:
             notes.append(notify(f"The fit did not converge. {remedy}", ConvergenceWarning))
         return notes

@@ -10,7 +10,9 @@ DEMOGRAPHICS = ["size", "age"]
 
 
 def sample(size, nobs, demographics=DEMOGRAPHICS):
-    return dk.simulate(**truth(size, demographics=demographics), nobs=nobs, seed=0).frame
+    """With a narrow spread of expenditure, as pyquaidsce refuses negative shares."""
+    known = truth(size, demographics=demographics)
+    return dk.simulate(**known, nobs=nobs, seed=0, log_expenditure_sd=0.3).frame
 
 
 def fit(frame, method="ille", demographics=DEMOGRAPHICS):

@@ -5,11 +5,19 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from linearmodels import IV2SLS, SUR
-from scipy.optimize import least_squares
 
 import demandkit as dk
 from demandkit.arrays import numerical_jacobian
-from tests.designs import INSTRUMENTS, as_data, hard_design, survey, true_values, truth
+from tests.designs import (
+    INSTRUMENTS,
+    as_data,
+    hard_design,
+    reached_from_truth,
+    survey,
+    true_values,
+    truth,
+    under_the_nulls,
+)
 
 KINDS = {"unadjusted": "unadjusted", "robust": "robust", "cluster": "clustered"}
 
@@ -161,23 +169,6 @@ def test_recovers_known_parameters(method):
     assert fit.bse.max() < 0.005
 
 
-def reached_from_truth(fit, arguments):
-    """Whether a general root finder, started at the truth, ends at the fit's fixed point."""
-    equations, system = fit.fixed_point.equations, fit.system
-    start = system.split(true_values(fit, **arguments))
-    start = equations.from_coefficients(start, np.zeros(equations.shape))
-    scale = np.abs(start).ravel() + 0.01
-
-    def gap(flat):
-        theta = flat.reshape(start.shape)
-        g = np.vstack([equations.fixed.factor @ equations.fixed.rows, equations.varying(theta)])
-        return ((equations.outcomes - theta @ g) @ np.linalg.qr(g.T)[0]).ravel()
-
-    root = least_squares(gap, start.ravel(), x_scale=scale, method="lm", xtol=1e-13, ftol=1e-13).x
-    found = equations.to_params(root.reshape(start.shape))
-    return bool(np.all(np.abs(found - fit.values) < 1e-3 * fit.bse))
-
-
 @pytest.mark.filterwarnings("ignore::demandkit.DataWarning")
 @pytest.mark.parametrize("seed", range(0, 200, 9))
 def test_hard_designs_reach_the_right_fixed_point(seed):
@@ -188,16 +179,7 @@ def test_hard_designs_reach_the_right_fixed_point(seed):
 
 
 def test_intervals_cover_and_tests_have_their_size():
-    known = truth() | {"rho": np.zeros(4)}
-
-    def experiment(rng):
-        data = dk.simulate(**known, nobs=800, seed=rng)
-        fit = dk.AIDS(data, True, demographics="size", expenditure_instruments=INSTRUMENTS).fit()
-        covered = (fit.params - true_values(fit, **known)).abs() < 1.96 * fit.bse
-        names = ["homogeneity", "symmetry", "exogeneity", "overidentification"]
-        return {"covered": covered.mean()} | {n: fit.tests[n].pvalue < 0.05 for n in names}
-
-    rates = dk.monte_carlo(experiment, 250, seed=0, progress=False).mean()
+    rates = dk.monte_carlo(under_the_nulls, 250, seed=0, progress=False).mean()
     assert 0.93 < rates.pop("covered") < 0.97
     assert (rates - 0.05).abs().max() < 3 * np.sqrt(0.05 * 0.95 / 250)
 

@@ -1,0 +1,46 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.ready
+# Two workers with one BLAS thread each; a notebook's cells must stay on one worker.
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile
+NBVAL := --nbval --nbval-current-env --nbval-sanitize-with notebooks/.nbval.cfg
+
+.PHONY: book test lint test-notebooks notebooks lab data bench lock
+
+book: $(READY)
+	$(BIN)/demandkit book .
+
+test: lint
+	$(PYTEST) $(NBVAL) notebooks tests
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+test-notebooks: $(READY)
+	$(PYTEST) $(NBVAL) notebooks
+
+# Store a fresh run in each notebook whose data are present.
+notebooks: $(READY)
+	$(BIN)/python -m demandkit.book.notebooks notebooks/*.ipynb
+
+lab: $(READY)
+	$(BIN)/demandkit lab notebooks
+
+data: $(READY)
+	$(BIN)/demandkit download
+
+bench: $(READY)
+	$(BIN)/pip install -q -c constraints.txt pyquaidsce==1.9.0
+	$(BIN)/python -m tests.benchmarks $(ONLY)
+
+lock:
+	$(PYTHON) -m venv --clear _build/lock
+	_build/lock/bin/pip install -q -e ".[test]"
+	_build/lock/bin/pip freeze --exclude-editable > constraints.txt
+
+$(READY): pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install -q -c constraints.txt -e ".[test]"
+	touch $@

@@ -1,0 +1,189 @@
+"""The `demandkit` command."""
+
+import argparse
+import os
+import subprocess
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+from . import __version__, datasets
+from .display.export import format_of, write_table
+from .estimators import aidsills
+from .estimators.covariance import COV_TYPES
+from .files import check_writable
+from .input.demand_data import DemandData
+from .input.reading import read_table
+from .models.price_index import PRICE_INDICES
+from .specifications.aids import AIDS, METHODS
+from .specifications.model import RESTRICTIONS
+
+NOT_CONVERGED_EXIT = 3
+# JupyterLab without its news feed, update check and extension search, which use the network.
+LAB_COMMAND = (
+    "-m",
+    "jupyterlab",
+    "--LabApp.news_url=None",
+    "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
+    "--LabApp.extension_manager=readonly",
+)
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {message} (see {self.prog} --help)\n")
+
+
+def _add_fit_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, help="CSV, TSV, Excel, Stata, R data or Parquet")
+    columns = parser.add_argument_group("columns")
+    for flag, text in {
+        "shares": "budget shares",
+        "expenditures": "spending on each good, in place of shares and their total",
+        "prices": "prices, in the order of the shares",
+        "log-prices": "in place of --prices",
+        "goods": "labels for the goods",
+        "demographics": "variables that shift the alphas",
+        "expenditure-instruments": "instruments for total expenditure",
+        "price-instruments": "instruments for prices, at least one per good",
+    }.items():
+        columns.add_argument(f"--{flag}", nargs="+", metavar="NAME", help=text)
+    for flag, text in {
+        "expenditure": "total expenditure",
+        "log-expenditure": "in place of --expenditure",
+        "weights": "sampling weights",
+        "household": "households, or other clusters",
+        "time": "periods, for the lagged Stone index",
+    }.items():
+        columns.add_argument(f"--{flag}", metavar="NAME", help=text)
+    model = parser.add_argument_group("model")
+    model.add_argument("--quadratic", action="store_true", help="fit the QUAIDS")
+    model.add_argument("--restrictions", choices=RESTRICTIONS, default="symmetry")
+    model.add_argument("--price-index", choices=PRICE_INDICES, default="translog")
+    model.add_argument("--alpha0", type=float, default=0.0)
+    model.add_argument("--method", choices=list(METHODS), default="ille")
+    model.add_argument("--cov-type", choices=COV_TYPES, default="unadjusted")
+    model.add_argument("--convention", choices=[aidsills.NAME])
+    model.add_argument("--maxiter", type=int, default=200)
+    reading = parser.add_argument_group("reading, where the file is ambiguous")
+    for flag in ("sheet", "encoding", "sep"):
+        reading.add_argument(f"--{flag}")
+    reading.add_argument("--decimal", choices=[".", ","], metavar="MARK")
+    reading.add_argument("--dayfirst", action=argparse.BooleanOptionalAction)
+    writing = parser.add_argument_group("writing, to .tex, .html, .md, .csv or .xlsx")
+    writing.add_argument("--output", type=Path, metavar="FILE", help="the coefficients")
+    writing.add_argument("--elasticities", type=Path, metavar="FILE", help="all the elasticities")
+    writing.add_argument("--overwrite", action="store_true", help="replace files that exist")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="demandkit", description="Consumer demand systems.")
+    parser.add_argument("--version", action="version", version=f"demandkit {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def add(run: Any) -> argparse.ArgumentParser:
+        command = commands.add_parser(
+            run.__name__.strip("_"), help=run.__doc__, description=run.__doc__, allow_abbrev=False
+        )
+        command.set_defaults(run=run)
+        return command
+
+    _add_fit_arguments(add(_fit))
+    download = add(_download)
+    download.add_argument("names", nargs="*", help=f"any of {', '.join(datasets.ORIGINALS)}")
+    download.add_argument("--source", default=datasets.SOURCE, help="a mirror with the same paths")
+    lab = add(_lab)
+    lab.add_argument("folder", type=Path)
+    lab.add_argument("--copy-only", action="store_true", help="do not open JupyterLab")
+    book = add(_book)
+    book.add_argument("folder", type=Path)
+    book.add_argument("--stored", action="store_true", help="use the stored outputs; run nothing")
+    return parser
+
+
+def _fit(args: argparse.Namespace) -> int:
+    """Fit an AIDS or QUAIDS to a file, and print its summary and elasticities."""
+
+    def given(names: str) -> dict[str, Any]:
+        return {name: value for name in names.split() if (value := getattr(args, name)) is not None}
+
+    outputs = [path for path in (args.output, args.elasticities) if path is not None]
+    if len({path.resolve() for path in (args.file, *outputs)}) <= len(outputs):
+        raise ValueError("The data file and each output need names of their own.")
+    for path in outputs:
+        format_of(path)
+        check_writable(path, args.overwrite)
+    frame = read_table(args.file, **given("sheet encoding sep decimal dayfirst"))
+    roles = "shares expenditures prices log_prices expenditure log_expenditure"
+    data = DemandData(frame, **given(f"{roles} goods weights household time"))
+    form = "quadratic restrictions price_index alpha0"
+    model = AIDS(data, **given(f"{form} demographics expenditure_instruments price_instruments"))
+    fit = model.fit(**given("method cov_type convention maxiter"))
+    elasticities = fit.elasticities()
+    for table, path in ((fit, args.output), (elasticities.long, args.elasticities)):
+        if path is not None and fit.converged:
+            write_table(table, path, digits=4, overwrite=args.overwrite)
+    print(fit, elasticities, sep="\n\n")
+    if not fit.converged:
+        _complain(
+            "error", "The fit did not converge" + ", so nothing was written" * bool(outputs) + "."
+        )
+    return 0 if fit.converged else NOT_CONVERGED_EXIT
+
+
+def _download(args: argparse.Namespace) -> int:
+    """Fetch the studies' original data files, and check them."""
+    for path in datasets.download(*args.names, source=args.source):
+        print(f"Checked {path}")
+    return 0
+
+
+def _lab(args: argparse.Namespace) -> int:
+    """Copy the notebooks to a folder, never over your own, and open JupyterLab there."""
+    from .book.build import copy_notebooks
+
+    copied, kept = copy_notebooks(args.folder)
+    print(
+        f"Copied {len(copied)} notebooks to {args.folder}; left {len(kept)} as they were.",
+        flush=True,
+    )
+    if args.copy_only:
+        return 0
+    variables = os.environ | {"DEMANDKIT_DATA": str(datasets.folder().resolve())}
+    return subprocess.call([sys.executable, *LAB_COMMAND], cwd=args.folder, env=variables)
+
+
+def _book(args: argparse.Namespace) -> int:
+    """Run the notebooks, build the book in FOLDER/_build/html, and print the scoreboard."""
+    from .book.build import build_book
+
+    print(f"Open {build_book(args.folder, execute=not args.stored)}")
+    return 0
+
+
+def _complain(kind: str, message: object) -> None:
+    print(f"demandkit: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command. An error is one line and a non-zero exit."""
+    args = _parser().parse_args(arguments)
+    if hasattr(sys.stdout, "reconfigure"):  # a console may lack the letters of some names
+        sys.stdout.reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        try:
+            status = args.run(args)
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 1
+        except (ValueError, OSError, ArithmeticError, MemoryError) as error:
+            _complain("error", error)
+            return 1
+        except KeyboardInterrupt:
+            return 130
+    for message in dict.fromkeys(str(warning.message) for warning in caught):
+        _complain("warning", message)
+    return status

@@ -1,0 +1,158 @@
+"""Plots of fits. Each returns a matplotlib figure: show it in a notebook, or call `savefig`."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+
+from ..arrays import Array
+from ..errors import check_option
+from ..models.rotterdam import Rotterdam
+from ..results.estimates import critical_value
+from ..results.evaluation import evaluation_point
+from ..results.results import Results
+from ..results.welfare import MEASURES, Welfare
+from .style import COLOURS, DASHES, GREY, STYLE, Plot, labelled_lines, log_axis, panels
+
+__all__ = ["convergence", "elasticity_spread", "engel_curves", "engel_panels", "welfare"]
+styled = mpl.rc_context(STYLE)
+
+
+def _flagged(figure: Plot, *sources: Any) -> Plot:
+    if any(source.caveats for source in sources):
+        figure.suptitle("NOT CONVERGED", color=COLOURS[1], weight="bold")
+    return figure
+
+
+def _engel(fit: Results, subset: Any = None) -> tuple[Array, Array]:
+    """The middle 98% of expenditures, and the shares there with all else at its mean."""
+    if isinstance(fit.system, Rotterdam):
+        raise ValueError("The Rotterdam model explains changes, so it has no Engel curves.")
+    low, high = np.quantile(fit.model.sample.log_expenditure, [0.01, 0.99])
+    grid = np.linspace(low, high, 60)
+    centre = evaluation_point(fit.model, None, subset)[0].take(np.zeros(len(grid), dtype=int))
+    return np.exp(grid), fit.response.shares(fit.values, replace(centre, log_expenditure=grid))
+
+
+@styled
+def engel_curves(fit: Results, subset: Any = None) -> Plot:
+    """Every good's share against total expenditure, with all else at its mean over `subset`."""
+    figure, (axis,) = panels(height=3.4 if len(fit.goods) < 12 else 4.8)
+    labelled_lines(axis, *_engel(fit, subset), fit.goods)
+    log_axis(axis)
+    axis.set(xlabel="total expenditure", ylabel="budget share")
+    return _flagged(figure, fit)
+
+
+@styled
+def engel_panels(fits: Results | Mapping[str, Results], goods: Sequence[str] | None = None) -> Plot:
+    """A panel per good: each fit's Engel curve over a local linear (lowess) fit to the data.
+
+    The lowess holds nothing constant, so it differs from a right model where expenditure is
+    endogenous or moves with prices and demographics.
+    """
+    from statsmodels.nonparametric.smoothers_lowess import lowess
+
+    fits = fits if isinstance(fits, Mapping) else {"fitted": fits}
+    sample = next(iter(fits.values())).model.sample
+    goods, x = list(goods or sample.goods), sample.log_expenditure
+    figure, axes = panels(len(goods))
+    curves = {name: _engel(fit) for name, fit in fits.items()}
+    grid = next(iter(curves.values()))[0]
+    for good, axis in zip(goods, axes):
+        check_option("goods", good, sample.goods)
+        smooth = lowess(sample.shares[:, sample.goods.index(good)], x, 0.4, 0, 0.02 * np.ptp(x))
+        axis.plot(grid, np.interp(np.log(grid), *smooth.T), color="#ccc", lw=5, label="lowess")
+        for k, (name, (budgets, shares)) in enumerate(curves.items()):
+            axis.plot(budgets, shares[:, fits[name].goods.index(good)], DASHES[k % 4], label=name)
+        axis.set_title(good)
+        log_axis(axis)
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper right", ncols=5)
+    figure.supxlabel("total expenditure", size=9)
+    figure.supylabel("budget share", size=9)
+    return _flagged(figure, *fits.values())
+
+
+@styled
+def elasticity_spread(fit: Results) -> Plot:
+    """Median, quartiles and outer deciles of the rows' expenditure and own-price elasticities.
+
+    Where a predicted share is tiny or negative, that row's elasticity is left out.
+    """
+    rows = fit.elasticities_by_row()
+    figure, axes = panels(2, height=1 + 0.22 * len(fit.goods), sharey=True)
+    parts = {"expenditure": (rows.expenditure, 1), "own-price": (rows.own_price, -1)}
+    for axis, (name, (values, unit)) in zip(axes, parts.items()):
+        levels = values.mask(rows.unreliable).quantile([0.1, 0.25, 0.5, 0.75, 0.9]).to_numpy()
+        axis.axvline(unit, color=GREY, lw=0.8)
+        axis.hlines(fit.goods, levels[0], levels[4], color=COLOURS[5], lw=1)
+        axis.hlines(fit.goods, levels[1], levels[3], color=COLOURS[0], lw=4)
+        axis.plot(levels[2], fit.goods, "k|", ms=9)
+        axis.set_xlabel(f"{name} elasticity")
+    axes[0].invert_yaxis()
+    return _flagged(figure, fit)
+
+
+@styled
+def convergence(histories: Mapping[str, Sequence[float]]) -> Plot:
+    """The criterion at each iteration, for several `fit.history` lists by name."""
+    figure, (axis,) = panels()
+    for k, (name, history) in enumerate(histories.items()):
+        axis.plot(
+            range(1, len(history) + 1), history, "osD^"[k % 4] + DASHES[k % 4], label=name, ms=4
+        )
+    log_axis(axis, "y")
+    axis.xaxis.get_major_locator().set_params(integer=True)
+    axis.set(xlabel="iteration", ylabel="largest relative change")
+    figure.legend(loc="outside upper center", ncols=2)
+    return figure
+
+
+@styled
+def welfare(
+    effects: Welfare,
+    column: str | None = None,
+    groups: int | None = 5,
+    measures: Sequence[str] = ("cv", "cv_percent"),
+) -> Plot:
+    """Means of the measures with their intervals, by groups as in `effects.by_group`."""
+    table, (figure, axes) = (
+        effects.by_group(column, groups),
+        panels(len(measures), height=2.6, sharey=True),
+    )
+    titles = {"cv": "compensating variation", "ev": "equivalent variation"}
+    titles["cv_percent"] = "compensating variation, % of the budget"
+    for axis, measure in zip(axes, measures):
+        check_option("measures", measure, [*MEASURES, "cv_percent"])
+        part = table.loc[measure]
+        axis.barh(part.index, part["estimate"], 0.6, color=COLOURS[5])
+        axis.hlines(part.index, part["lower"], part["upper"], color="black")
+        axis.set_xlabel(titles.get(measure, measure.replace("_", " ")))
+    axes[0].set_ylabel(table.index.names[1])
+    return _flagged(figure, effects)
+
+
+@styled
+def specification_curve(rows: pd.DataFrame, choices: Sequence[str], label: str) -> Plot:
+    """Estimates in order with 95% intervals, over marks for the choices behind each."""
+    rows, margin = rows.sort_values("estimate").reset_index(), critical_value(0.05)
+    marks = {
+        f"{name} = {value}": rows.index[rows[name] == value]
+        for name in choices
+        for value in sorted(rows[name].unique(), key=str)
+    }
+    below = 0.3 + 0.19 * len(marks)
+    figure, (top, bottom) = panels(2, 1, 2.6 + below, sharex=True, height_ratios=[2.3, below])
+    top.errorbar(
+        rows.index, rows["estimate"], margin * rows["se"], fmt="o", ms=3, ecolor=COLOURS[5]
+    )
+    top.set_ylabel(label)
+    for text, places in marks.items():
+        colour = COLOURS[list(choices).index(text.split(" = ")[0]) % len(COLOURS)]
+        bottom.plot(places, [text] * len(places), "s", ms=3.5, color=colour)
+    bottom.invert_yaxis()
+    bottom.set(xticks=[], xlabel="specifications, in order of the estimate")
+    return figure

@@ -1,0 +1,6 @@
+"""Widgets: live on ipywidgets, and precomputed for the book."""
+
+from .slider import slider
+from .widget import explore
+
+__all__ = ["explore", "slider"]

@@ -1,0 +1,66 @@
+"""Figures, tables and elasticities as HTML, for both the live and the precomputed explorer."""
+
+import base64
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ..display.style import Plot
+from ..results.elasticities import Elasticities
+from ..results.estimates import critical_value
+from ..results.hypothesis import Tests
+from ..results.summary import Summarised, Summary, html_notes, html_table
+
+
+def to_html(view: Any) -> str:
+    if isinstance(view, tuple | list):
+        return "".join(map(to_html, view))
+    if isinstance(view, Figure):
+        image = base64.b64encode(Plot._repr_png_(view)).decode()  # type: ignore[arg-type]
+        return f'<img alt="Plot" style="max-width:100%" src="data:image/png;base64,{image}">'
+    if isinstance(view, Elasticities):
+        return heat_map(view)
+    if isinstance(view, Summarised):
+        view = view.summary()
+    if isinstance(view, Summary):
+        return view.html_body()
+    if isinstance(view, Tests):
+        nulls = []
+        table = view.table()
+        for name in table.index[table["chi2"].notna()]:
+            nulls.append(f"<div><b>{escape(name)}</b>: {escape(view[name].null)}</div>")
+        return html_table(table) + "".join(nulls)
+    if isinstance(view, pd.DataFrame | pd.Series):
+        return html_table(pd.DataFrame(view))
+    return f"<p>{escape(str(view))}</p>"
+
+
+def heat_map(e: Elasticities) -> str:
+    """Expenditure and Marshallian elasticities over their 95% intervals, coloured by size."""
+    values = np.column_stack([e.expenditure, e.marshallian])
+    margins = critical_value(0.05) * np.column_stack([e.expenditure_se, e.marshallian_se])
+
+    def cell(value: float, margin: float) -> str:
+        colour = (
+            f"{'#d55e00' if value > 0 else '#0072b2'}{int(130 * np.fmin(abs(value) / 2, 1)):02x}"
+        )
+        number = f"<b>{value:.3f}</b>" if abs(value) > margin else f"{value:.3f}"
+        interval = f"<small>{value - margin:.2f}, {value + margin:.2f}</small>"
+        return f'<td style="background:{colour}">{number}<br>{interval}</td>'
+
+    goods = list(map(escape, e.shares.index))
+    head = "".join(f"<th>{name}</th>" for name in ["", "expenditure", *goods])
+    body = "".join(
+        f"<tr><th>{good}</th>{''.join(map(cell, row, spread))}</tr>"
+        for good, row, spread in zip(goods, values, margins)
+    )
+    point = escape(e.point_text)
+    return (
+        f"<div>The row's quantity by expenditure and by the column's price, {escape(e.where)}. "
+        "Below each is its 95% interval; bold ones exclude zero.</div>"
+        f'{html_notes(e.notes)}<div class="dk-scroll"><table><thead><tr>{head}</tr></thead>'
+        f"<tbody>{body}</tbody></table></div><small>{point}</small>"
+    )

@@ -1,0 +1,159 @@
+"""What the explorer shows for a set of choices, and the code that gives the same. No widgets."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import fields
+from functools import lru_cache
+from html import escape
+from typing import Any
+
+import pandas as pd
+
+from ..display import plots
+from ..display.tables import elasticity_cells, fits_table
+from ..errors import quiet
+from ..results.evaluation import weighted_quantile
+from ..results.results import Results
+from ..results.summary import html_notes, html_table
+from ..specifications.model import Model
+from ..specifications.variants import fit_defaults, fit_variant
+from .choices import POINTS, candidate_columns, choices_for
+from .render import to_html
+
+TABS = ("Elasticities", "Coefficients", "Engel curves", "Tests", "Diagnostics")
+_POINT_CHOICES = {"point": "mean", "subset": "", "run": "short"}
+State = Mapping[str, Any]
+
+
+class Views:
+    """A state maps each choice to its value; `home` is the one that the explorer opens on."""
+
+    def __init__(
+        self,
+        model: Model,
+        options: Mapping[str, Any],
+        columns: Sequence[str] | None,
+        published: Callable[[Results], Any] | None,
+    ) -> None:
+        self.model, self.published = model, published
+        self.choices = choices_for(model, candidate_columns(model, columns))
+        self.home = {**model.arguments, **fit_defaults(model), **options, "sample": ""}
+        self.home |= {
+            c.name: _POINT_CHOICES[c.name] for c in self.choices if c.name in _POINT_CHOICES
+        }
+        self._fit = lru_cache(maxsize=32)(self._fit_afresh)
+
+    def _fit_afresh(self, items: tuple[tuple[str, Any], ...]) -> Results:
+        with quiet():
+            return fit_variant(self.model, dict(items))
+
+    def fit(self, state: State) -> Results:
+        """Cached. A change of the evaluation point needs no new fit."""
+        return self._fit(tuple(item for item in state.items() if item[0] not in _POINT_CHOICES))
+
+    def _where(self, state: State) -> dict[str, Any]:
+        """The arguments of `elasticities` that are not at their defaults."""
+        where = {"subset": state["subset"]} if state["subset"] else {}
+        if (level := POINTS[state["point"]]) is not None:
+            sample = self.fit(state).model.sample
+            budget = weighted_quantile(sample.log_expenditure, level, sample.weights)
+            where["at"] = {"log_expenditure": float(budget)}
+        return where | ({"run": "long"} if state.get("run") == "long" else {})
+
+    def _tab(self, state: State, tab: str) -> tuple[str, Callable[[], Any]]:
+        """A tab's expression in `fit`, and the function that computes it."""
+        fit, where = self.fit(state), self._where(state)
+        subset = {"subset": state["subset"]} if state["subset"] else {}
+        tabs: dict[str, tuple[str, Callable[[], Any]]] = {
+            "Elasticities": (_call("fit.elasticities", where), lambda: fit.elasticities(**where)),
+            "Coefficients": ("fit.table()", fit.table),
+            "Engel curves": (
+                _call("dk.plots.engel_curves", subset, "fit"),
+                lambda: plots.engel_curves(fit, **subset),
+            ),
+            "Tests": ("fit.tests", lambda: fit.tests),
+            "Diagnostics": (
+                '(fit.equations, fit.regularity().mean().rename("mean over rows"))',
+                lambda: (fit.equations, fit.regularity().mean().rename("mean over rows")),
+            ),
+        }
+        return tabs[tab]
+
+    def code(self, state: State, tab: str) -> str:
+        """Python that gives the tab's contents, as `view`."""
+        defaults = {field.name: field.default for field in fields(self.model)[1:]}
+        arguments, options = (
+            {name: state[name] for name, default in known.items() if state[name] != default}
+            for known in (defaults, fit_defaults(self.model))
+        )
+        data = f"data.subset({state['sample']!r})" if state["sample"] else "data"
+        lines = [
+            "import demandkit as dk",
+            "# data is the DemandData of the model being explored",
+            "model = " + _call(f"dk.{type(self.model).__name__}", arguments, data),
+            "fit = " + _call("model.fit", options),
+            f"view = {self._tab(state, tab)[0]}",
+            "view",
+        ]
+        return "\n".join(lines)
+
+    def panel(self, state: State, tab: str) -> str:
+        return guarded(lambda: to_html(self._tab(state, tab)[1]()))
+
+    def code_panel(self, state: State, tab: str) -> str:
+        return guarded(lambda: f"<pre>{escape(self.code(state, tab))}</pre>", silent=True)
+
+    def status(self, state: State) -> str:
+        """The fit in a line, its distance from the printed table, and its notes."""
+
+        def describe() -> str:
+            fit = self.fit(state)
+            line = f"<b>{escape(fit.title)}</b>: {fit.nobs:,} rows, log-likelihood {fit.llf:,.2f}."
+            if self.published is not None:
+                line += f"<br>{escape(self._distance(self.published, fit))}"
+            return f"<div>{line}</div>{html_notes([*fit.caveats, *fit.notes])}"
+
+        return guarded(describe, silent=True)
+
+    @staticmethod
+    def _distance(published: Callable[[Results], Any], fit: Results) -> str:
+        try:
+            return published(fit).distance()
+        except (KeyError, ValueError):
+            return "This specification has no counterpart in the printed table."
+
+    def pinned(self, states: Sequence[State]) -> str:
+        """Expenditure and own-price elasticities of these states, under what sets them apart."""
+        names = [f"({k})" for k in range(1, len(states) + 1)]
+        fits = {name: self.fit(state) for name, state in zip(names, states)}
+        cells = {}
+        for name, state in zip(names, states):
+            apart = {
+                choice.label: choice.show(state[choice.name])
+                for choice in self.choices
+                if any(other[choice.name] != state[choice.name] for other in [self.home, *states])
+            }
+            with quiet():
+                figures = elasticity_cells(fits[name].elasticities(**self._where(state)))
+            cells[name] = pd.concat([pd.Series(apart, dtype=object), figures])
+        return html_table(fits_table(fits, cells))
+
+
+def guarded(draw: Callable[[], str], silent: bool = False) -> str:
+    """What `draw` gives, or in its place the plain reason why it cannot.
+
+    Every kind of error is caught: one raised in a widget's callback would reach only the log.
+    """
+    try:
+        with quiet():
+            return draw()
+    except Exception as error:
+        kind = "" if isinstance(error, ValueError) else f"Unexpected {type(error).__name__}: "
+        message = f'<div class="dk-note dk-refused">{escape(f"{kind}{error}")}</div>'
+        return "" if silent else message
+
+
+def _call(function: str, keywords: Mapping[str, Any], *positional: str) -> str:
+    parts = [*positional, *(f"{name}={value!r}" for name, value in keywords.items())]
+    if len(line := f"{function}({', '.join(parts)})") <= 80:
+        return line
+    return "".join([f"{function}(\n", *(f"    {part},\n" for part in parts), ")"])

@@ -1,0 +1,183 @@
+"""The specification explorer."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import ipywidgets as widgets
+
+from ..errors import check_option
+from ..results.results import Results
+from ..results.summary import html_block
+from ..specifications.model import Model
+from ..specifications.variants import fit_defaults
+from .choices import Choice
+from .static import Control, LiveOrStatic, static_html
+from .views import TABS, Views, guarded
+
+WORKING = '<progress aria-label="Working"></progress> Working…'
+
+
+def html_widget() -> widgets.HTML:
+    """With the notebook's own line height, which ipywidgets would otherwise double."""
+    area = widgets.HTML(layout={"width": "100%", "overflow": "hidden"})
+    area.add_class("dk-area")
+    return area
+
+
+AREA_STYLE = "<style>.dk-area .widget-html-content{line-height:1.4;min-width:0}</style>"
+
+
+class Explorer(LiveOrStatic):
+    """`controls` holds the widgets by name, `fit` is the fit on show and `code` gives the view."""
+
+    def __init__(self, views: Views, grid: Mapping[str, Sequence[Any]] | None) -> None:
+        self._views, self._grid, self._resetting = views, grid, False
+        self.pins: list[dict[str, Any]] = []
+        self.controls = {c.name: _control(c, views.home[c.name]) for c in views.choices}
+        self._home_label = (
+            f"Back to {'the published' if views.published else 'the first'} specification"
+        )
+        self.buttons = {
+            "home": widgets.Button(description=self._home_label),
+            "pin": widgets.Button(description="Pin this specification"),
+            "unpin": widgets.Button(description="Clear pins"),
+            "code": widgets.ToggleButton(description="Show code"),
+        }
+        self.status, self.code_area = html_widget(), html_widget()
+        titles = (*TABS, "Pinned")
+        self.tabs = widgets.Tab([html_widget() for _ in titles], titles=titles, selected_index=0)
+        for control in [*self.controls.values(), self.buttons["code"]]:
+            control.observe(self._draw, "value")
+        self.tabs.observe(self._draw, "selected_index")
+        for name, action in (("home", self._go_home), ("pin", self._pin), ("unpin", self._unpin)):
+            self.buttons[name].on_click(action)
+        for button in self.buttons.values():
+            button.layout.width = "auto"
+        labelled = [
+            widgets.VBox([widgets.Label(choice.label), self.controls[choice.name]])
+            for choice in sorted(views.choices, key=lambda choice: choice.kind == "many")
+        ]
+        rows = [
+            widgets.Box(row, layout={"flex_flow": "row wrap"})
+            for row in (labelled, [*self.buttons.values(), widgets.HTML(AREA_STYLE)])
+        ]
+        self.widget = widgets.VBox([*rows, self.status, self.code_area, self.tabs])
+        self._draw()
+
+    @property
+    def state(self) -> dict[str, Any]:
+        return self._views.home | {name: control.value for name, control in self.controls.items()}
+
+    @property
+    def fit(self) -> Results:
+        return self._views.fit(self.state)
+
+    @property
+    def code(self) -> str:
+        return self._views.code(self.state, TABS[self.tabs.selected_index % len(TABS)])
+
+    def _draw(self, _change: Any = None) -> None:
+        """Only the open tab is drawn. The others are emptied, so none holds stale numbers."""
+        if self._resetting:
+            return
+        state, views, opened = self.state, self._views, self.tabs.selected_index
+        for area in (self.status, self.code_area, *self.tabs.children):
+            area.value = WORKING if area is self.tabs.children[opened] else ""
+        if opened < len(TABS):
+            page = views.panel(state, TABS[opened])
+        elif self.pins:
+            page = guarded(lambda: views.pinned(self.pins))
+        else:
+            page = "Pin two or more specifications to compare them here."
+        self.tabs.children[opened].value = html_block(page)
+        self.status.value = html_block(views.status(state))
+        if self.buttons["code"].value:
+            self.code_area.value = html_block(views.code_panel(state, TABS[opened % len(TABS)]))
+
+    def _go_home(self, _button: Any) -> None:
+        self._resetting = True
+        for name, control in self.controls.items():
+            control.value = self._views.home[name]
+        self._resetting = False
+        self._draw()
+
+    def _pin(self, _button: Any) -> None:
+        state = self.state
+        refused = "dk-refused" in self._views.panel(state, TABS[0])
+        if not refused and state not in self.pins:
+            self.pins.append(state)
+        self.tabs.selected_index = 0 if refused else len(TABS)
+        self._draw()
+
+    def _unpin(self, _button: Any) -> None:
+        self.pins.clear()
+        self._draw()
+
+    def precomputed(self) -> str:
+        """The book's grid: by default the model's first two choices."""
+        views, choices = self._views, {choice.name: choice for choice in self._views.choices}
+        default = {c.name: c.values or (False, True) for c in views.choices[:2]}
+        grid = {
+            name: [tuple(value) if isinstance(value, list) else value for value in values]
+            for name, values in (self._grid or default).items()
+        }
+        controls = []
+        for name, values in grid.items():
+            if views.home[name] not in values:
+                values.insert(0, views.home[name])
+            shown = list(map(choices[name].show, values))
+            controls.append(Control(choices[name].label, shown, values.index(views.home[name])))
+
+        def draw(positions: tuple[int, ...]) -> list[str]:
+            state = views.home | {name: grid[name][k] for name, k in zip(grid, positions)}
+            tab = TABS[positions[-1]]
+            code = views.code_panel(state, tab)
+            code = code and f"<details><summary>Show code</summary>{code}</details>"
+            return [views.status(state), views.panel(state, tab), code]
+
+        return static_html([*controls, Control("", TABS, kind="tabs")], draw, self._home_label)
+
+    def __repr__(self) -> str:
+        return f"Explorer of {self._views.model!r}"
+
+
+def _control(choice: Choice, value: Any) -> Any:
+    layout = {"width": "165px"}
+    if choice.kind == "flag":
+        return widgets.Checkbox(value=bool(value), indent=False, layout=layout)
+    if choice.kind == "number":
+        return widgets.FloatText(value=value, layout=layout)
+    if choice.kind == "query":
+        return widgets.Text(
+            placeholder="all rows, or a condition", continuous_update=False, layout=layout
+        )
+    if choice.kind == "many":
+        return widgets.SelectMultiple(options=choice.values, value=value, rows=4, layout=layout)
+    options = [(choice.show(option), option) for option in choice.values]
+    return widgets.Dropdown(options=options, index=list(choice.values).index(value), layout=layout)
+
+
+def explore(
+    model: Model | Results,
+    *,
+    columns: Sequence[str] | None = None,
+    published: Callable[[Results], Any] | None = None,
+    grid: Mapping[str, Sequence[Any]] | None = None,
+    **fit_options: Any,
+) -> Explorer:
+    """Controls for a model's choices, over tabs of results. It opens on the model or fit given.
+
+    `columns` limits what is offered as demographics and instruments. `published` turns a fit into
+    a `replication.compare` with a printed table, whose distance is then shown. `grid` gives the
+    values to precompute for the book, by choice. Other keywords go to `fit`.
+    """
+    if isinstance(model, Results):
+        fit_options, model = model.options | fit_options, model.model
+    if not isinstance(model, Model):
+        raise ValueError("explore takes a model, such as demandkit.AIDS(data), or its fit.")
+    for name in fit_options:
+        check_option("option", name, fit_defaults(model))
+    views = Views(model, fit_options, columns, published)
+    for name in grid or ():
+        check_option("grid", name, [choice.name for choice in views.choices])
+    return Explorer(views, grid)

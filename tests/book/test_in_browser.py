@@ -1,0 +1,150 @@
+"""The static book and live JupyterLab in real Chromium."""
+
+import json
+import os
+import re
+import secrets
+import shutil
+import subprocess
+import sys
+import time
+
+import nbformat
+import pytest
+
+from demandkit.book import scoreboard
+from demandkit.book.build import build_book
+from demandkit.files import project_root
+from tests.chapters import NOTEBOOKS
+
+CHROMIUM = (
+    os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
+)
+pytestmark = pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed, or set CHROMIUM")
+OUTSIDE = re.compile(r"^(https?|wss?)://(?!127\.0\.0\.1[:/])")
+
+
+@pytest.fixture
+def page():
+    """A page whose requests to other machines are stopped, and fail the test."""
+    from playwright.sync_api import sync_playwright
+
+    faults = []
+    with sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=CHROMIUM, args=["--disable-quic"])
+        page = browser.new_page(viewport={"width": 1400, "height": 1600})
+        page.set_default_timeout(90_000)
+        page.route(OUTSIDE, lambda route: (faults.append(route.request.url), route.abort()))
+        yield page
+        browser.close()
+    assert not faults
+
+
+@pytest.fixture(scope="module")
+def book(tmp_path_factory):
+    return build_book(tmp_path_factory.mktemp("book"), execute=False).parent
+
+
+def test_every_page_renders_from_local_files(page, book):
+    errors = []
+    page.on("pageerror", lambda error: errors.append(str(error)))
+    page.on("requestfailed", lambda request: errors.append(request.url))
+    for path in [*book.glob("book/*.html"), *book.glob("notebooks/*.html")]:
+        page.goto(path.as_uri())
+        page.wait_for_function(
+            "[...document.querySelectorAll('.math')].every(m => m.querySelector('mjx-container'))"
+        )
+        assert not page.locator("mjx-merror").count(), path.name
+        assert not re.search(r"\\(frac|alpha|beta|gamma|rho)|\$\$", page.inner_text("article")), (
+            path.name
+        )
+        assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), path.name
+    assert not errors
+
+
+@pytest.mark.parametrize("chapter", NOTEBOOKS)
+def test_every_control_of_the_static_book_changes_the_page(page, book, chapter):
+    page.goto((book / "notebooks" / f"{chapter}.html").as_uri())
+    assert page.locator(".dk-explorer").count()
+    for explorer in page.locator(".dk-explorer").all():
+        shown = explorer.locator(".dk-page")
+        first = shown.inner_html()
+        for control in explorer.locator("select").all():
+            control.select_option(index=int(control.input_value() == "0"))
+            assert shown.inner_html() != first
+            explorer.locator(".dk-home").click()
+            assert shown.inner_html() == first
+        for control in explorer.locator("input[type=range]").all():
+            control.fill("0")
+            assert shown.inner_html() != first
+        for tab in explorer.locator(".dk-tabs button").all()[1:]:
+            tab.click()
+            assert shown.inner_html() != first
+            assert not shown.locator(".dk-refused").count()
+
+
+def test_the_scoreboard_links_to_every_comparison(book):
+    table = scoreboard.collect(project_root() / "notebooks")
+    assert (table["evidence"].isna() == (table["reason"] != "")).all()
+    listing = (book / "book" / "scoreboard.html").read_text("utf-8")
+    for chapter, anchor in table.dropna(subset="anchor")[["chapter", "anchor"]].to_numpy():
+        assert f'{chapter}.html#{anchor}"' in listing
+        assert f'id="{anchor}"' in (book / "notebooks" / f"{chapter}.html").read_text("utf-8")
+
+
+@pytest.fixture
+def lab(tmp_path):
+    """The address of a notebook with an explorer, in a JupyterLab started as `demandkit lab` does."""
+    from demandkit.cli import LAB_COMMAND
+
+    source = (
+        "import demandkit as dk\ndk.explore(dk.AIDS(dk.datasets.demand_data('groceries_groups')))"
+    )
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(source)])
+    notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3"}
+    nbformat.write(notebook, tmp_path / "mine.ipynb")
+    token, folders = (
+        secrets.token_hex(),
+        ("JUPYTER_RUNTIME_DIR", "JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR"),
+    )
+    options = [
+        "--no-browser",
+        "--ip=127.0.0.1",
+        "--port=0",
+        "--allow-root",
+        f"--IdentityProvider.token={token}",
+    ]
+    variables = os.environ | dict.fromkeys(folders, str(tmp_path / ".jupyter"))
+    server = subprocess.Popen([sys.executable, *LAB_COMMAND, *options], cwd=tmp_path, env=variables)
+    try:
+        for _ in range(600):
+            time.sleep(0.1)
+            if found := [
+                text
+                for path in tmp_path.glob(".jupyter/jpserver-*.json")
+                if (text := path.read_text())
+            ]:
+                break
+        yield f"http://127.0.0.1:{json.loads(found[0])['port']}/lab/tree/mine.ipynb?token={token}"
+    finally:
+        server.terminate()
+        server.wait(60)
+
+
+def test_a_control_in_live_jupyterlab(lab, page):
+    import demandkit as dk
+
+    data = dk.datasets.demand_data("groceries_groups")
+    before, after = (
+        f"{dk.AIDS(data, restrictions=name).fit().elasticities().own_price['meat']:.3f}"
+        for name in ("symmetry", "none")
+    )
+    page.goto(lab)
+    page.get_by_text("| Idle").wait_for()
+    page.locator(".jp-Cell .cm-content").first.click()
+    page.keyboard.press("Shift+Enter")
+    cell = page.locator(".jp-OutputArea .dk tbody tr").first.locator("td").nth(1)
+    cell.filter(has_text=before).wait_for()
+    page.locator(".jp-OutputArea select").first.select_option(label="none")
+    cell.filter(has_text=after).wait_for()
+    assert before != after

@@ -1,0 +1,125 @@
+import csv
+import io
+import shutil
+import subprocess
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from bs4 import BeautifulSoup
+from markdown_it import MarkdownIt
+
+import demandkit as dk
+from tests.designs import as_data
+
+NAMES = ["=SUM(A1)", "50% <b>fat</b>", "R&D_x_ $a$", "[café|β]*"]
+
+
+@pytest.fixture(scope="module")
+def fit(frame):
+    layout = as_data(frame).layout
+    return dk.AIDS(
+        dk.DemandData(frame, layout.budget, layout.prices, "expenditure", goods=NAMES)
+    ).fit()
+
+
+def labels(html):
+    return [
+        row.find(["th", "td"]).text for row in BeautifulSoup(html, "html.parser").select("tbody tr")
+    ]
+
+
+def test_names_stay_text(fit, tmp_path):
+    assert labels(dk.format_table(fit.gamma, "html")) == NAMES
+    assert (
+        labels(MarkdownIt().enable("table").render(dk.format_table(fit.gamma, "markdown"))) == NAMES
+    )
+    assert labels(fit._repr_html_())[:4] == labels(fit.elasticities()._repr_html_())[:4] == NAMES
+    rows = list(csv.reader(io.StringIO(dk.format_table(fit.gamma, "csv"))))[1:]
+    assert [row[0] for row in rows] == ["'=SUM(A1)", *NAMES[1:]]
+    np.testing.assert_equal(np.array([row[1:] for row in rows], float), fit.gamma.values)
+    dk.write_table(fit.gamma, tmp_path / "a.xlsx")
+    sheet = openpyxl.load_workbook(tmp_path / "a.xlsx").active
+    assert [(cell.value, cell.data_type) for cell in sheet["A"][1:]] == [
+        (name, "s") for name in NAMES
+    ]
+    assert sheet["B2"].value == pytest.approx(fit.gamma.iloc[0, 0])
+    assert fit.wald_test(f"gamma[{NAMES[0]},{NAMES[3]}] = 0").statistic == pytest.approx(
+        fit.tvalues.iloc[4] ** 2
+    )
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
+def test_latex_compiles(fit, tmp_path):
+    tables = [
+        fit,
+        fit.gamma,
+        fit.elasticities().long.head(8),
+        fit.tests,
+        dk.side_by_side([fit, fit]),
+    ]
+    for k, table in enumerate(tables):
+        dk.write_table(table, tmp_path / f"t{k}.tex")
+    body = "\n\n".join(rf"\input{{t{k}}}" for k in range(len(tables)))
+    (tmp_path / "main.tex").write_text(
+        rf"\documentclass{{article}}\begin{{document}}{body}\end{{document}}"
+    )
+    done = subprocess.run(
+        ["pdflatex", "-halt-on-error", "main"],
+        cwd=tmp_path,
+        capture_output=True,
+        stdin=subprocess.DEVNULL,
+    )
+    assert done.returncode == 0, done.stdout[-800:]
+
+
+def test_files_are_not_overwritten_or_left_half_written(fit, tmp_path, monkeypatch):
+    path = tmp_path / "a.md"
+    path.write_text("mine")
+    with pytest.raises(FileExistsError):
+        dk.write_table(fit, path)
+
+    def full_disk(*_):
+        raise OSError("No space left on device")
+
+    monkeypatch.setattr("os.replace", full_disk)
+    with pytest.raises(OSError, match="No space"):
+        dk.write_table(fit, path, overwrite=True)
+    assert [(found.name, found.read_text()) for found in tmp_path.iterdir()] == [("a.md", "mine")]
+
+
+def test_side_by_side(fit):
+    quaids = fit.refit(quadratic=True)
+    table, name = dk.side_by_side({"AIDS": fit, "QUAIDS": quaids}), f"lambda[{NAMES[0]}]"
+    assert table.loc[name].tolist() == ["", f"{quaids.params[name]:.3f} ({quaids.bse[name]:.3f})"]
+    assert table.loc["Observations"].tolist() == ["600", "600"]
+
+
+def test_specification_curve_lists_failures(frame):
+    data = as_data(frame)
+    grid = {
+        "quadratic": [False, True],
+        "price_index": ["stone", "lagged-stone"],
+        "sample": ["", "size > 0"],
+    }
+    curve = dk.specification_curve(dk.AIDS(data), grid, progress=False)
+    assert len(curve.failures) == 4
+    assert curve.failures["reason"].str.contains("time=").all()
+    direct = dk.AIDS(data.subset("size > 0"), True, price_index="stone").fit().elasticities()
+    rows = curve.estimates.query("quadratic and sample == 'size > 0' and elasticity == 'own_price'")
+    np.testing.assert_allclose(
+        rows[["estimate", "se"]], pd.concat([direct.own_price, direct.own_price_se], axis=1)
+    )
+    drawn = curve.plot("good1").axes[0].lines[0].get_ydata()
+    assert list(drawn) == sorted(
+        curve.estimates.query("good == 'good1' and elasticity == 'own_price'")["estimate"]
+    )
+
+
+def test_engel_curves_draw_the_predictions(fit):
+    axis = dk.plots.engel_curves(fit).axes[0]
+    budget, share = axis.lines[2].get_xydata()[10]
+    assert share == pytest.approx(fit.elasticities(at={"expenditure": budget}).shares.iloc[2])
+    assert {text.get_text() for text in axis.texts} == set(NAMES)
+    assert axis.figure._repr_png_().startswith(b"\x89PNG")

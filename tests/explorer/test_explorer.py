@@ -1,0 +1,112 @@
+"""Drives every control of every chapter's explorer, and checks it against a direct fit."""
+
+from dataclasses import replace
+from html import escape
+
+import numpy as np
+import pytest
+from bs4 import BeautifulSoup
+
+import demandkit as dk
+from demandkit.explorer.render import to_html
+from demandkit.explorer.views import TABS
+from tests.chapters import EXPLORER_CHAPTERS, SLIDER_CHAPTERS, explorer_of, other_values, slider_of
+from tests.designs import as_data
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+
+def page(explorer):
+    return explorer.tabs.children[explorer.tabs.selected_index].value
+
+
+def direct(home, name, value):
+    """The elasticities after one change, by the library's own calls."""
+    if name in home.model.arguments:
+        return home.refit(**{name: value}).elasticities()
+    if name in home.options:
+        return home.model.fit(**home.options | {name: value}).elasticities()
+    if name == "sample":
+        return home.refit(data=home.model.data.subset(value)).elasticities()
+    if name == "point":
+        level, sample = (
+            {"lower quartile": 0.25, "median": 0.5, "upper quartile": 0.75}[value],
+            home.model.sample,
+        )
+        budget = np.quantile(
+            sample.log_expenditure, level, weights=sample.weights, method="inverted_cdf"
+        )
+        return home.elasticities(at={"log_expenditure": budget})
+    return home.elasticities(**{name: value})
+
+
+@pytest.mark.parametrize("chapter", EXPLORER_CHAPTERS)
+def test_every_control_and_tab(chapter):
+    explorer = explorer_of(chapter)
+    home, first = explorer.fit, page(explorer)
+    for name, control in explorer.controls.items():
+        for value in other_values(explorer, name):
+            control.value = value
+            try:
+                expected = direct(home, name, value)
+            except ValueError as error:
+                assert escape(str(error)) in page(explorer)
+                assert "<table" not in page(explorer)
+                assert "log-likelihood" not in explorer.status.value
+            else:
+                rows = BeautifulSoup(page(explorer), "html.parser").select("tbody tr")
+                shown = [[next(cell.strings) for cell in row.select("td")] for row in rows]
+                values = np.column_stack([expected.expenditure, expected.marshallian])
+                np.testing.assert_allclose(
+                    np.array(shown, float), values, atol=5.1e-4, err_msg=name
+                )
+            explorer.buttons["home"].click()
+            assert page(explorer) == first
+    for k in range(len(TABS)):
+        explorer.tabs.selected_index = k
+        names = {"data": home.model.data}
+        exec(explorer.code, names)
+        assert to_html(names["view"]) in page(explorer)
+        assert [bool(tab.value) for tab in explorer.tabs.children].count(True) == 1
+    if chapter[:2] in ("02", "03", "04", "05", "06"):
+        assert "Against " in explorer.status.value
+
+
+@pytest.mark.parametrize("chapter", SLIDER_CHAPTERS)
+def test_sliders(chapter):
+    slider = slider_of(chapter)
+    first = slider.area.value
+    for index in (0, len(slider.control.options) - 1):
+        slider.control.index = index
+        assert to_html(slider.function(slider.control.value)[1]) in slider.area.value != first
+
+
+def test_code_follows_the_controls(frame):
+    data = as_data(frame)
+    explorer = dk.explore(dk.AIDS(data))
+    changes = {"quadratic": True, "demographics": ("size",), "method": "ml", "sample": "period > 0"}
+    for name, value in (changes | {"point": "median", "subset": "size > 0"}).items():
+        explorer.controls[name].value = value
+    explorer.buttons["code"].value = True
+    names = {"data": data}
+    exec(BeautifulSoup(explorer.code_area.value, "html.parser").pre.text, names)
+    assert names["fit"].nobs == 480
+    assert to_html(names["view"]) in page(explorer)
+
+
+def test_pins_progress_and_refusals(frame):
+    model = dk.AIDS(as_data(frame))
+    explorer, seen = dk.explore(model), []
+    explorer.buttons["pin"].click()
+    explorer.tabs.children[-1].observe(lambda change: seen.append(change.new), "value")
+    explorer.controls["quadratic"].value = True
+    assert "<progress" in seen[0]
+    explorer.buttons["pin"].click()
+    for pinned in (model, replace(model, quadratic=True)):
+        assert dk.side_by_side([pinned.fit()], "elasticities").iloc[0, 0] in page(explorer)
+    explorer.controls["sample"].value = "sise >"
+    explorer.buttons["pin"].click()
+    assert "cannot be read" in page(explorer)
+    assert len(explorer.pins) == 2
+    explorer.buttons["unpin"].click()
+    assert not explorer.pins
