@@ -7,11 +7,21 @@ import zipfile
 from demandkit.files import project_root
 
 ROOT = project_root()
-LAYERS = "errors arrays files parallel input datasets models estimators results specifications simulation display replication explorer book cli"
+LAYERS = (
+    "errors arrays files parallel input datasets models estimators results specifications "
+    "simulation display replication explorer book cli"
+)
+IN_THE_WHEEL = """
+import demandkit as dk
+from demandkit.cli import main
+assert dk.files.project_root().name == "_files"
+assert dk.datasets.load("groceries").size and dk.replication.printed("kim", "1").size
+assert main(["lab", "mine", "--copy-only"]) == main(["book", "mine", "--stored"]) == 0
+"""
 
 
 def test_import_loads_no_plotting_or_widgets():
-    code = "import sys, demandkit; sys.exit('matplotlib' in sys.modules or 'ipywidgets' in sys.modules)"
+    code = "import sys, demandkit; assert not {'matplotlib', 'ipywidgets'} & set(sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 
@@ -31,13 +41,8 @@ def test_the_wheel_carries_everything_and_works_elsewhere(tmp_path):
         check=True,
     )
     zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(tmp_path / "site")
-    code = (
-        "import demandkit as dk, demandkit.cli as cli; assert 'site' in dk.__file__.split(__import__('os').sep);"
-        "dk.datasets.load('groceries'); dk.replication.printed('kim', '1');"
-        "assert not cli.main(['lab', 'mine', '--copy-only']) + cli.main(['book', 'mine', '--stored'])"
-    )
     subprocess.run(
-        [sys.executable, "-c", code],
+        [sys.executable, "-c", IN_THE_WHEEL],
         cwd=tmp_path,
         env=os.environ | {"PYTHONPATH": str(tmp_path / "site")},
         check=True,

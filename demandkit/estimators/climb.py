@@ -67,11 +67,12 @@ def climb(
         if ascent.history[-1] <= tol:
             ascent.converged = True
             break
-        found = next(filter(None, (better(x + step * 0.5**k) for k in range(30))), None)
         images, steps = [*images[-MEMORY:], x + step], [*steps[-MEMORY:], step]
-        leap = better(extrapolate(images, steps)) if accelerate and len(steps) > 1 else None
-        if leap is not None and (found is None or leap.llf > found.llf - rounding):
-            found = leap
+        found = better(extrapolate(images, steps)) if accelerate and len(steps) > 1 else None
+        promised = ascent.top.llf + step @ gradient / 2
+        if found is None or found.llf < promised - 0.2 * (step @ gradient) - rounding:
+            plain = next(filter(None, (better(x + step * 0.5**k) for k in range(30))), None)
+            found = max(filter(None, (found, plain)), key=lambda at: at.llf, default=None)
         if found is None:
             break
         ascent.top = found

@@ -5,6 +5,7 @@ the covariances are concentrated out after every scoring step, which has the sam
 """
 
 from abc import ABC, abstractmethod
+from contextlib import suppress
 
 import numpy as np
 from scipy.optimize import nnls
@@ -131,25 +132,36 @@ def _step_on_bounds(information: Array, gradient: Array, rows: Array, values: Ar
 def maximise(
     curve: Curve, panel: Panel, starts: list[Array], effects: bool, tol: float, maxiter: int
 ) -> Ascent[Likelihood]:
-    """From each start, stage A (no household component) roughly, then stage B. The best wins."""
-    ascents = []
+    """Stage A (no household component) roughly from each start, then stage B. The best wins."""
+
+    def ascend(start: Likelihood, tol: float, maxiter: int) -> Ascent[Likelihood]:
+        return climb(start, Likelihood.direction, Likelihood.moved, tol, maxiter)
+
+    rough = []
     for start in starts:
-        with np.errstate(all="ignore"):
-            try:
-                position = Likelihood(curve, panel, start, False).moved(start)
-            except ValueError:
-                continue
-        history: list[float] = []
-        if effects:
-            stage_a = climb(position, Likelihood.direction, Likelihood.moved, 1.0, min(maxiter, 10))
-            position, history = Likelihood(curve, panel, stage_a.top.x, True), stage_a.history
-        ascent = climb(position, Likelihood.direction, Likelihood.moved, tol, maxiter)
-        ascent.history[:0] = history
-        ascent.converged &= ascent.top.settled
-        ascents.append(ascent)
-    if not ascents:
+        with np.errstate(all="ignore"), suppress(ValueError):
+            rough.append(
+                ascend(Likelihood(curve, panel, start, False).moved(start), 1.0, min(maxiter, 10))
+            )
+    if not rough:
         raise ValueError(
             "The likelihood cannot be evaluated at any starting value. Check that the shares vary "
             "independently, and set unit= near typical expenditure."
         )
+    rough.sort(key=lambda found: -found.top.llf)
+    ascents = []
+    for stage_a in rough:
+        if stage_a is not rough[0] and _adds_nothing(stage_a, rough[0], len(starts[0])):
+            continue
+        ascent = ascend(Likelihood(curve, panel, stage_a.top.x, effects), tol, maxiter)
+        ascent.history[:0] = stage_a.history
+        ascent.converged &= ascent.top.settled
+        ascents.append(ascent)
     return max(ascents, key=lambda found: found.top.llf + 1e-5 * found.converged)
+
+
+def _adds_nothing(other: Ascent[Likelihood], best: Ascent[Likelihood], count: int) -> bool:
+    """Whether a rough ascent has ended on the best one's peak, or on one far below it."""
+    gap = other.top.x - best.top.x
+    same = gap @ best.top.normal_equations()[0] @ gap < 4
+    return other.converged and (same or other.top.llf < best.top.llf - 5 * count)

@@ -9,6 +9,7 @@ from ..arrays import Array
 from .equations import Equations, Regression
 
 MEMORY = 6
+MOST_STALLS = 10
 
 
 @dataclass
@@ -99,21 +100,35 @@ def _misfit(regression: Regression) -> float:
 
 
 def _newton(search: Search, tol: float, maxiter: int) -> None:
-    """Damped Newton steps on the moment conditions, which also reach repelling fixed points."""
-    while not search.converged and len(search.history) < maxiter:
+    """Damped Newton steps on the moment conditions, which also reach repelling fixed points.
+
+    Theorem 2's Jacobian leaves out a term of mean zero, so in a sample no short step need gain.
+    The full step is then taken anyway, and the best point kept in case that leads nowhere.
+    """
+    best, stalls = search.regression, 0
+    while not search.converged and len(search.history) < maxiter and stalls < MOST_STALLS:
         current = search.regression
         step = _correction(current, current)
-        for length in 0.5 ** np.arange(14):
-            trial = attempt(current.equations, current.theta + length * step)
-            # Deuflhard's test: the same Jacobian must call for a shorter step from the new point.
-            with np.errstate(all="ignore"):
-                left = np.inf if trial is None else np.linalg.norm(_correction(trial, current))
-            if trial is not None and left < (1 - length / 4) * np.linalg.norm(step):
-                break
-        else:
-            return
-        search.regression = trial
+        if (trial := _damped(current, step)) is None:
+            stalls += 1
+            trial = attempt(current.equations, current.theta + step)
+        if trial is None:
+            break
+        search.regression, best = trial, min(best, trial, key=_misfit)
         _record(search, tol)
+    if not search.converged:
+        search.regression = best
+
+
+def _damped(current: Regression, step: Array) -> Regression | None:
+    """Deuflhard's test: the same Jacobian must call for a shorter step from the new point."""
+    for length in 0.5 ** np.arange(6):
+        if (trial := attempt(current.equations, current.theta + length * step)) is not None:
+            with np.errstate(all="ignore"):
+                left = np.linalg.norm(_correction(trial, current))
+            if left < (1 - length / 4) * np.linalg.norm(step):
+                return trial
+    return None
 
 
 def _correction(regression: Regression, linearised_at: Regression) -> Array:

@@ -75,13 +75,19 @@ def refuse_repeats(names: Iterable[object], role: str) -> None:
         raise DataError(f"{quote(repeated)} is listed more than once among {role}. List it once.")
 
 
+def select(frame: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
+    """`frame[names]`, by position: looking up labels costs more than a small fit's algebra."""
+    return frame.take(list(map(frame.columns.tolist().index, names)), axis=1)
+
+
 def numbers(frame: pd.DataFrame, names: Sequence[str]) -> Array:
     """A new (rows, columns) array, each column contiguous, with NaN for what is missing."""
-    block = frame[list(names)]
-    for name, dtype in zip(names, block.dtypes):
+    block = select(frame, names)
+    dtypes = block.dtypes.tolist()
+    for name, dtype in zip(names, dtypes):
         if not pd.api.types.is_numeric_dtype(dtype):
             _refuse_text(block[name])
-    plain = all(isinstance(dtype, np.dtype) and dtype.kind != "O" for dtype in block.dtypes)
+    plain = all(isinstance(dtype, np.dtype) and dtype.kind != "O" for dtype in dtypes)
     values = np.array(block if plain else block.astype(object).fillna(np.nan), float, order="F")
     remedy = "That follows from dividing by zero or taking its log. Correct or drop those rows."
     refuse_where(frame, names, np.isinf(values), "is infinite", remedy)

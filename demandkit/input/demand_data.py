@@ -20,6 +20,7 @@ from .columns import (
     refuse_repeats,
     refuse_where,
     resolve,
+    select,
 )
 from .shares import checked_shares, shares_from_spending
 
@@ -186,7 +187,7 @@ class DemandData:
     def complete(self, names: Names) -> Self:
         """Without the rows in which any of these columns is missing, which are counted."""
         names = list(dict.fromkeys(as_names(names)))
-        flags = self.frame[names].isna().to_numpy()
+        flags = select(self.frame, names).isna().to_numpy()
         if not flags.any():
             return self
         missing = flags.any(axis=1)

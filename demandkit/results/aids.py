@@ -76,7 +76,7 @@ class AIDSResults(AlmostIdealResults):
         return tests
 
     def tests_by_good(self) -> pd.DataFrame:
-        """Each good's |t| for exogeneity and homogeneity, and its overidentification
+        """Each good's absolute t for exogeneity and homogeneity, and its overidentification
         chi-squared, as in Blundell and Robin's Table I."""
         table, size = pd.DataFrame(index=self.goods), len(self.goods)
         for name, column in (self.rho / self.rho_se).abs().items():

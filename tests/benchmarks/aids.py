@@ -3,6 +3,7 @@
 import numpy as np
 
 import demandkit as dk
+from demandkit.parallel import one_thread
 from tests.benchmarks.timing import peak_bytes, report, seconds
 from tests.designs import as_data, truth
 
@@ -23,28 +24,36 @@ def fit(frame, method="ille", demographics=DEMOGRAPHICS):
 
 
 def lstsq(frame):
-    """One least-squares fit of the shares on regressors of the same size."""
+    """One least-squares fit of the shares on regressors of the same size, run in two ways.
+
+    The faster of one BLAS thread and all of them counts.
+    """
     data = as_data(frame)
     relative = data.log_prices[:, :-1] - data.log_prices[:, -1:]
     real = data.log_expenditure - data.log_prices @ data.shares.mean(axis=0)
     x = np.column_stack([np.ones(data.nobs), frame[DEMOGRAPHICS], relative, real, real**2])
-    return lambda: np.linalg.lstsq(x, data.shares)
+
+    def on_one_thread():
+        with one_thread():
+            np.linalg.lstsq(x, data.shares)
+
+    return on_one_thread, lambda: np.linalg.lstsq(x, data.shares)
 
 
 def against_lstsq():
     frame = sample(22, 4951)
     found = fit(frame)
-    ours, base, elasticities = seconds(
-        lambda: fit(frame), lstsq(frame), lambda: found.elasticities().hicksian_se, rounds=40
+    ours, elasticities, *base = seconds(
+        lambda: fit(frame), lambda: found.elasticities().hicksian_se, *lstsq(frame), rounds=40
     )
     report("22 x 4,951: fit, seconds", ours)
-    report("22 x 4,951: fit / lstsq", ours / base, "at most 15")
+    report("22 x 4,951: fit / lstsq", ours / min(base), "at most 15")
     report("22 x 4,951: elasticities with errors / fit", elasticities / ours, "at most 1")
     large = sample(22, 1_000_000)
     quarter = large.iloc[:250_000]
-    ours, base, part = seconds(lambda: fit(large), lstsq(large), lambda: fit(quarter), rounds=3)
+    ours, part, *base = seconds(lambda: fit(large), lambda: fit(quarter), *lstsq(large), rounds=3)
     report("22 x 1,000,000: fit, seconds", ours)
-    report("22 x 1,000,000: fit / lstsq", ours / base, "at most 8")
+    report("22 x 1,000,000: fit / lstsq", ours / min(base), "at most 8")
     report("22 x 1,000,000: time / time at 250,000 rows", ours / part, "about 4")
     used = large.drop(columns=["log_income", "log_income_sq"]).memory_usage().sum()
     report(
@@ -68,7 +77,6 @@ def against_pyquaidsce():
             anot=0.0,
             censor=False,
             verbose=False,
-            blas_threads=None,
         )
 
     for size, nobs in ((22, 4951), (7, 25_776)):

@@ -94,7 +94,7 @@ def test_the_scoreboard_links_to_every_comparison(book):
 
 @pytest.fixture
 def lab(tmp_path):
-    """The address of a notebook with an explorer, in a JupyterLab started as `demandkit lab` does."""
+    """The address of a notebook with an explorer, served as `demandkit lab` serves it."""
     from demandkit.cli import LAB_COMMAND
 
     source = (
