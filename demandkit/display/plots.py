@@ -143,6 +143,7 @@ def specification_curve(rows: pd.DataFrame, choices: Sequence[str], label: str) 
         f"{name} = {value}": rows.index[rows[name] == value]
         for name in choices
         for value in sorted(rows[name].unique(), key=str)
+        if rows[name].nunique() > 1
     }
     below = 0.3 + 0.19 * len(marks)
     figure, (top, bottom) = panels(2, 1, 2.6 + below, sharex=True, height_ratios=[2.3, below])
@@ -153,6 +154,6 @@ def specification_curve(rows: pd.DataFrame, choices: Sequence[str], label: str) 
     for text, places in marks.items():
         colour = COLOURS[list(choices).index(text.split(" = ")[0]) % len(COLOURS)]
         bottom.plot(places, [text] * len(places), "s", ms=3.5, color=colour)
-    bottom.invert_yaxis()
+    bottom.set_ylim(len(marks) - 0.4, -0.6)
     bottom.set(xticks=[], xlabel="specifications, in order of the estimate")
     return figure

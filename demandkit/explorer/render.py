@@ -61,6 +61,7 @@ def heat_map(e: Elasticities) -> str:
     return (
         f"<div>The row's quantity by expenditure and by the column's price, {escape(e.where)}. "
         "Below each is its 95% interval; bold ones exclude zero.</div>"
-        f'{html_notes(e.notes)}<div class="dk-scroll"><table><thead><tr>{head}</tr></thead>'
-        f"<tbody>{body}</tbody></table></div><small>{point}</small>"
+        f'{html_notes(e.notes)}<div class="dk-scroll dk-heat"><table>'
+        f"<thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>"
+        f"<small>{point}</small>"
     )

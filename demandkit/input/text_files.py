@@ -6,7 +6,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator
-from itertools import islice
+from itertools import islice, zip_longest
 
 import pandas as pd
 
@@ -93,7 +93,8 @@ def read_records(content: bytes, encoding: str | None, sep: str | None) -> tuple
     records, parts = _records(text, sep), []
     while batch := list(islice(records, 20_000)):
         lines, rows = zip(*batch)
-        parts.append(pd.DataFrame(rows, lines, dtype="str").apply(lambda cells: cells.str.strip()))
+        padded = dict(enumerate(zip_longest(*rows)))
+        parts.append(pd.DataFrame(padded, list(lines), dtype="str").apply(lambda cells: cells.str.strip()))
     if not parts:
         raise DataError("It is empty.")
     return pd.concat(parts), sep

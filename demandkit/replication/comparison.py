@@ -20,13 +20,15 @@ EVIDENCE = {
 }
 MATCH, DIFFERS, UNCHECKED = "match", "differs", "not checked"
 RECORD = "demandkit_comparison"
+MOST_COLUMNS = 7
 
 _STYLE = """<style>
 .dk-compare td span{display:inline-block;min-width:4.2em}
-.dk-compare td span+span{color:#1f8fd6}
+.dk-compare td span+span{color:#1f8fd6;padding-left:.6em}
 .dk-compare.dk-stacked td span{display:block;min-width:0}
 .dk-compare td.dk-differs{background:#d55e0038;font-weight:600}
 .dk-compare td.dk-differs span+span{color:inherit}
+.dk-compare+.dk-compare{margin-top:1em}
 .dk-compare tbody tr{border-bottom:1px solid #8883}
 </style>"""
 
@@ -98,13 +100,15 @@ class Comparison:
             return f"{value:.{decimals(cell.split('e')[0])}e}"
         places = (
             decimals(cell)
-            if cell
+            if cell not in ("", "0")
             else max(map(decimals, filter(None, self.printed[column])), default=3)
         )
         return f"{round(value, places) + 0.0:.{places}f}"
 
     def _headline(self) -> str:
         counts = self.counts
+        if not self.scored:
+            return f"Evidence: {self.evidence}, so the cells are shown and not checked."
         return (
             f"Evidence: {self.evidence}. Match: {counts[MATCH]}; differ: {counts[DIFFERS]}; "
             f"not checked: {counts[UNCHECKED]}."
@@ -148,17 +152,25 @@ class Comparison:
         stacked = (
             len(visible.columns) > 4 or visible.map(len).max(axis=None) * len(visible.columns) > 30
         )
-        head = "".join(f"<th>{escape(name)}</th>" for name in ["", *visible.columns])
-        body = "".join(
-            f"<tr><th>{escape(row)}</th>{''.join(cell(row, column) for column in visible)}</tr>"
-            for row in visible.index
-        )
+
+        def block(columns: pd.Index) -> str:
+            head = "".join(f"<th>{escape(name)}</th>" for name in ["", *columns])
+            body = "".join(
+                f"<tr><th>{escape(row)}</th>{''.join(cell(row, name) for name in columns)}</tr>"
+                for row in visible.index
+            )
+            return (
+                f'<div class="dk-scroll dk-compare{" dk-stacked" * int(stacked)}"><table>'
+                f"<thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>"
+            )
+
+        # A wide table continues below, so that none runs off the page.
+        count = -(-len(visible.columns) // MOST_COLUMNS)
         return html_block(
             f'{_STYLE}<div class="dk-title" id="{anchor}">{escape(self._heading())}</div>'
             f"<div>{self._headline()} Each cell has the printed figure, then "
             '<span style="color:#1f8fd6">ours</span>.</div>'
-            f'<div class="dk-scroll dk-compare{" dk-stacked" * int(stacked)}"><table>'
-            f"<thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>"
+            + "".join(map(block, np.array_split(visible.columns.to_numpy(), count)))
             + html_notes(self._cause_notes())
         )
 

@@ -66,7 +66,7 @@ def _moved(model: "Model", centre: Point, at: Mapping[str, Any]) -> Point:
         if np.ndim(value) or pd.isna(value):
             raise DataError(f"at= needs one number for '{name}'.")
         part, column, logged = settable[fold(name)]
-        cell = pd.DataFrame({name: [value]}, index=["at="])
+        cell = pd.DataFrame({name: [np.asarray(value).item()]}, index=["at="])
         number = (
             numbers(cell, [name])
             if logged is None

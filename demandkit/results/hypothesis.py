@@ -10,7 +10,7 @@ from scipy.special import chdtrc
 
 from ..arrays import Array, standard_errors
 from ..errors import DataError
-from .summary import NOT_CONVERGED
+from .summary import NOT_CONVERGED, html_block, html_table
 
 if TYPE_CHECKING:
     from .estimates import Estimates
@@ -111,4 +111,4 @@ class Tests(Mapping[str, ChiSquared]):
         return self.table().round(4).to_string() if self else "No tests apply to this fit."
 
     def _repr_html_(self) -> str:
-        return self.table().round(4).to_html(border=0)
+        return html_block(html_table(self.table()))

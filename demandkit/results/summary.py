@@ -13,10 +13,15 @@ NOT_CONVERGED = "NOT CONVERGED: the iteration stopped early, so these figures ar
 STYLE = """<style>
 .dk{font-size:.9em;max-width:100%}
 .dk .dk-title{font-weight:600;margin:.9em 0 .3em}
-.dk .dk-scroll{overflow:auto;max-height:34em;max-width:100%}
+.dk .dk-scroll{overflow:auto;max-width:100%}
+.dk .dk-scroll:has(tr:nth-child(61)){max-height:40em;border-bottom:1px solid #8888}
+.dk .dk-heat{font-size:.9em}
+.dk .dk-heat td{padding:.15em .4em}
+.dk .dk-heat small{font-size:.8em}
 .dk table{border-collapse:collapse;margin:0;width:auto;table-layout:auto;font-size:1em;
 font-variant-numeric:tabular-nums}
 .dk th,.dk td{padding:.15em .6em;text-align:right;white-space:nowrap;border:0}
+.dk thead th{white-space:normal}
 .dk tbody th{text-align:left}
 .dk thead{border-bottom:1px solid #8888}
 .dk .dk-facts{display:flex;flex-wrap:wrap;gap:.1em 1.6em;margin:.2em 0}

@@ -20,7 +20,7 @@ def choice_names(model: Model) -> list[str]:
 def choice_label(value: Any) -> str:
     if isinstance(value, list | tuple):
         return " + ".join(map(str, value)) or "none"
-    return "none" if value is None or value == "" else str(value)
+    return "none" if value is None else str(value) or "all rows"
 
 
 def fit_variant(model: Model, choices: Mapping[str, Any]) -> Results:

@@ -21,6 +21,7 @@ CHROMIUM = (
     os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
 )
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed, or set CHROMIUM")
+CONTENT = "page => page.innerText + (page.querySelector('img')?.src ?? '')"
 OUTSIDE = re.compile(r"^(https?|wss?)://(?!127\.0\.0\.1[:/])")
 
 
@@ -59,7 +60,8 @@ def test_every_page_renders_from_local_files(page, book):
             path.name
         )
         assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), path.name
-    assert not errors
+    # Jupyter Book declares the constants of Thebe, which is switched off, twice.
+    assert not [error for error in errors if "THEBE" not in error]
 
 
 @pytest.mark.parametrize("chapter", NOTEBOOKS)
@@ -68,18 +70,18 @@ def test_every_control_of_the_static_book_changes_the_page(page, book, chapter):
     assert page.locator(".dk-explorer").count()
     for explorer in page.locator(".dk-explorer").all():
         shown = explorer.locator(".dk-page")
-        first = shown.inner_html()
+        first = shown.evaluate(CONTENT)
         for control in explorer.locator("select").all():
             control.select_option(index=int(control.input_value() == "0"))
-            assert shown.inner_html() != first
+            assert shown.evaluate(CONTENT) != first
             explorer.locator(".dk-home").click()
-            assert shown.inner_html() == first
+            assert shown.evaluate(CONTENT) == first
         for control in explorer.locator("input[type=range]").all():
             control.fill("0")
-            assert shown.inner_html() != first
+            assert shown.evaluate(CONTENT) != first
         for tab in explorer.locator(".dk-tabs button").all()[1:]:
             tab.click()
-            assert shown.inner_html() != first
+            assert shown.evaluate(CONTENT) != first
             assert not shown.locator(".dk-refused").count()
 
 
