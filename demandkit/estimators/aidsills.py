@@ -20,7 +20,7 @@ from .almost_ideal import AlmostIdealEquations
 from .covariance import ControlFunctions
 from .equations import Regression
 from .fixed_point import Search, iterate_plainly
-from .ille import impose_equalities
+from .symmetry import impose_equalities
 
 NAME = "aidsills-2015"
 TOLERANCE = 1e-5

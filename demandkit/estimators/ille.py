@@ -4,7 +4,6 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from ..arrays import Array
-from .basis import invert_lower, subtract_product
 from .covariance import ControlFunctions, Sampling, moment_covariance
 from .equations import Regression
 
@@ -17,28 +16,6 @@ def ille_covariance(
         regression, regression.basis, regression.inverse_factor.T, sampling, controls
     )
     return regression.cov_with_feedback(frozen)
-
-
-def impose_equalities(
-    theta: Array, cov: Array, pairs: tuple[Array, Array], robust_cov: Array | None = None
-) -> tuple[Array, Array]:
-    """Minimum distance to theta, in the metric of `cov`, with each pair of elements equal.
-
-    `cov` is overwritten. A `robust_cov` enters the covariance only, so that the estimates do
-    not depend on `cov_type`.
-    """
-    left, right = pairs
-    with_gaps = cov[left] - cov[right]
-    root = invert_lower(np.linalg.cholesky(with_gaps[:, left] - with_gaps[:, right]))
-    whitened = root @ with_gaps
-    flat = theta.ravel()
-    flat = flat - root @ (flat[left] - flat[right]) @ whitened
-    flat[right] = flat[left]
-    if robust_cov is None:
-        return flat.reshape(theta.shape), subtract_product(cov, whitened, whitened)
-    gain = whitened.T @ root
-    half = robust_cov - gain @ (robust_cov[left] - robust_cov[right])
-    return flat.reshape(theta.shape), half - (half[:, left] - half[:, right]) @ gain.T
 
 
 def overidentifying_moments(

@@ -10,8 +10,7 @@ from .climb import climb
 from .covariance import ControlFunctions, Sampling, outer_by_row
 from .equations import Regression, stack
 from .fixed_point import Search
-
-Pairs = tuple[Array, Array] | None
+from .symmetry import Pairs, tying
 
 
 def information(regression: Regression, row_scale: Array | None = None) -> Array:
@@ -48,34 +47,24 @@ def score(regression: Regression) -> Array:
     return direct.ravel() + np.trace(regression.cross_derivative([regression.slopes.T @ errors]))
 
 
-def _tying(size: int, pairs: Pairs) -> sparse.csr_array:
-    """theta = tying @ free parameters, when each pair of elements is held equal."""
-    source = np.arange(size)
-    if pairs is not None:
-        source[pairs[1]] = pairs[0]
-    return sparse.csr_array(
-        (np.ones(size), (range(size), np.unique(source, return_inverse=True)[1]))
-    )
-
-
 class _Curvature:
     """The information at one point, factored once and used for several steps."""
 
-    def __init__(self, regression: Regression, pairs: Pairs) -> None:
-        self.tying = _tying(regression.theta.size, pairs)
+    def __init__(self, regression: Regression, pairs: Pairs | None) -> None:
+        self.tying = tying(regression.theta.size, pairs)
         self.factor = cho_factor(self.tying.T @ (information(regression) @ self.tying))
 
     def solve(self, right: Array) -> Array:
         return self.tying @ cho_solve(self.factor, self.tying.T @ right)
 
 
-def one_step(start: Regression, pairs: Pairs) -> Regression:
+def one_step(start: Regression, pairs: Pairs | None) -> Regression:
     """The efficient estimator of Blundell and Robin's footnote 4."""
     step = _Curvature(start, pairs).solve(score(start))
     return Regression(start.equations, start.theta + step.reshape(start.theta.shape))
 
 
-def maximise(start: Regression, pairs: Pairs, tol: float, maxiter: int) -> Search:
+def maximise(start: Regression, pairs: Pairs | None, tol: float, maxiter: int) -> Search:
     """Minimise log det Sigma. The information is renewed only when progress slows."""
     curvature, last_length = _Curvature(start, pairs), np.inf
 
@@ -96,7 +85,10 @@ def maximise(start: Regression, pairs: Pairs, tol: float, maxiter: int) -> Searc
 
 
 def sur_covariance(
-    regression: Regression, pairs: Pairs, sampling: Sampling, controls: ControlFunctions | None
+    regression: Regression,
+    pairs: Pairs | None,
+    sampling: Sampling,
+    controls: ControlFunctions | None,
 ) -> Array:
     """The inverse information, in a sandwich where weights, clusters or a first stage need it."""
     bread = _Curvature(regression, pairs).solve(np.eye(regression.theta.size))

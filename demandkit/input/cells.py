@@ -78,12 +78,12 @@ class _Column:
             )
         plain = self.bare[self.numeric].str.replace(_other(mark), "").str.replace(",", ".")
         per_cent = self.present[self.numeric].str.contains("%", regex=False)
-        if per_cent.any() and not (per_cent | (plain.astype(float) == 0)).all():
+        values = _as_floats(plain) / (100 if per_cent.any() else 1)
+        if per_cent.any() and not (per_cent | (values == 0)).all():
             raise DataError(
                 f"Column '{name}' has {self.example(per_cent)} but {self.example(~per_cent)}. "
                 "Give every value a per-cent sign, or none."
             )
-        values = plain.astype(float) / (100 if per_cent.any() else 1)
         whole = not per_cent.any() and plain.str.fullmatch(r"[-+]?\d+").all()
         if whole and not len(self.native):
             padded = plain.str.match(r"0\d").any() and values.nunique() < plain.nunique()
@@ -105,6 +105,10 @@ class _Column:
                 if parsed is not None:
                     return parsed.reindex(self.cells.index)
         return self.cells.mask(self.cells.isin(["", "."]))
+
+
+def _as_floats(text: pd.Series) -> pd.Series:
+    return text.astype("float64[pyarrow]").astype(float)  # Arrow parses many times faster
 
 
 def _other(mark: str) -> str:

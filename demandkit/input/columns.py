@@ -28,7 +28,7 @@ def as_names(names: Names | None) -> tuple[str, ...]:
     """One name or several, as a tuple."""
     if names is None:
         return ()
-    return (names,) if isinstance(names, str) else tuple(names)
+    return (names,) if isinstance(names, str | int) else tuple(names)
 
 
 def quote(names: Iterable[object]) -> str:

@@ -94,7 +94,9 @@ def read_records(content: bytes, encoding: str | None, sep: str | None) -> tuple
     while batch := list(islice(records, 20_000)):
         lines, rows = zip(*batch)
         padded = dict(enumerate(zip_longest(*rows)))
-        parts.append(pd.DataFrame(padded, list(lines), dtype="str").apply(lambda cells: cells.str.strip()))
+        parts.append(
+            pd.DataFrame(padded, list(lines), dtype="str").apply(lambda cells: cells.str.strip())
+        )
     if not parts:
         raise DataError("It is empty.")
     return pd.concat(parts), sep

@@ -144,7 +144,7 @@ class Comparison:
             differs = self.status.loc[row, column] == DIFFERS
             return (
                 ('<td class="dk-differs">' if differs else "<td>")
-                + f"<span>{self.printed.loc[row, column] or '&nbsp;'}</span>"
+                + f"<span>{self.printed.loc[row, column] or '&nbsp;'}</span> "
                 + f"<span>{'≠ ' * differs}{self._shown(row, column) or '&nbsp;'}</span></td>"
             )
 

@@ -8,13 +8,11 @@ import pandas as pd
 
 from ..arrays import Array
 from ..errors import check_option
-from ..estimators import aidsills, nonlinear_sur
+from ..estimators import aidsills
 from ..estimators.almost_ideal import AlmostIdealEquations
-from ..estimators.basis import refuse_singular, require_rows
-from ..estimators.covariance import ControlFunctions, Sampling
+from ..estimators.basis import require_rows
 from ..estimators.equations import Regression
-from ..estimators.fixed_point import Search, find_fixed_point
-from ..estimators.ille import ille_covariance, impose_equalities
+from ..estimators.methods import estimate
 from ..input.columns import Names, as_names
 from ..input.demand_data import DemandData
 from ..models.almost_ideal import AlmostIdeal
@@ -161,12 +159,9 @@ class AIDS(Model):
             ille, theta, cov = aidsills.estimate(equations, symmetric, controls, tol, maxiter)
             final = replace(ille, regression=Regression(equations, theta))
         else:
-            ille = find_fixed_point(equations, equations.starts(), tol, maxiter)
             pairs = equations.symmetric_pairs if symmetric else None
-            final, cov = _finish(ille, method, pairs, sampling, controls, tol, maxiter)
-        remedy = (
-            "Raise maxiter, set alpha0 near the lowest log expenditure, or scale prices to one."
-        )
+            ille, final, cov = estimate(equations, method, pairs, sampling, controls, tol, maxiter)
+        remedy = "Scale prices to one and set alpha0 near the lowest log expenditure, or try 'ml'."
         return AIDSResults(
             title=("QUAIDS" if self.quadratic else "AIDS")
             + ("" if index is None else f", linearised with the {self.price_index} index")
@@ -210,34 +205,3 @@ class AIDS(Model):
         if self.price_index != "translog":
             remarks.append("This convention's Stone index has mean shares for weights.")
         return [*remarks, f"Convention {convention}: for replication only, as it keeps four slips."]
-
-
-def _finish(
-    ille: Search,
-    method: str,
-    pairs: nonlinear_sur.Pairs,
-    sampling: Sampling,
-    controls: ControlFunctions | None,
-    tol: float,
-    maxiter: int,
-) -> tuple[Search, Array]:
-    """From the ILLE's fixed point to the final estimates and their covariance."""
-    regression = ille.regression
-    if ille.converged and (pairs is not None or method != "ille"):
-        refuse_singular(regression.sigma)
-    own = ille_covariance(regression, sampling, controls) if method == "ille" else None
-    if pairs is not None:
-        metric = own
-        if metric is None or sampling.cov_type != "unadjusted":
-            metric = ille_covariance(regression, replace(sampling, cov_type="unadjusted"), controls)
-        theta, own = impose_equalities(
-            regression.theta, metric, pairs, None if own is metric else own
-        )
-        regression = Regression(regression.equations, theta)
-    if method == "ille" and own is not None:
-        return replace(ille, regression=regression), own
-    if method == "ml":
-        final = nonlinear_sur.maximise(regression, pairs, 100 * tol, maxiter)
-    else:
-        final = replace(ille, regression=nonlinear_sur.one_step(regression, pairs))
-    return final, nonlinear_sur.sur_covariance(final.regression, pairs, sampling, controls)

@@ -114,15 +114,24 @@ class Model(ABC):
             # Said once for a data set, however many variants are fitted; every fit keeps the note.
             notes.append(message if message in self.data.warned else notify(message))
             self.data.warned.add(message)
+        if flat := self._constant_columns(self.sample.log_prices):
+            message = (
+                f"The price {quote(self.data.layout.prices[k] for k in flat)} is constant. Its "
+                "effects are then inferred from homogeneity, which suits a numeraire only."
+            )
+            notes.append(notify(message))
         if not converged:
             notes.append(notify(f"The fit did not converge. {remedy}", ConvergenceWarning))
         return notes
 
+    @staticmethod
+    def _constant_columns(values: Array) -> list[int]:
+        suspects = np.flatnonzero(np.ptp(values[:100], axis=0) < 1e-12)  # usually settles it
+        return [int(k) for k in suspects if np.ptp(values[:, k]) < 1e-12]
+
     def _refuse_constant_shares(self) -> None:
         sample = self.sample
-        head = sample.shares[:100]  # one look settles it for nearly all data
-        suspects = np.flatnonzero(np.ptp(head, axis=0) < 1e-12)
-        if constant := [k for k in suspects if np.ptp(sample.shares[:, k]) < 1e-12]:
+        if constant := self._constant_columns(sample.shares):
             raise DataError(
                 f"The share of {quote(sample.layout.budget[k] for k in constant)} is the same in "
                 "every row, so there is nothing to explain. Merge that good with another."

@@ -178,6 +178,16 @@ def test_hard_designs_reach_the_right_fixed_point(seed):
     assert reached_from_truth(fit, arguments)
 
 
+def test_symmetry_survives_awkward_units_of_price():
+    frame = dk.datasets.load("groceries_groups")
+    frame[["p_meat", "p_staples"]] *= [1000, 0.01]
+    model = dk.AIDS(as_data(frame), quadratic=True)
+    ille, ml = model.fit(), model.fit("ml")
+    assert ml.llf - ille.llf < 0.5
+    errors = [fit.elasticities().marshallian_se for fit in (ille, ml)]
+    np.testing.assert_allclose(*errors, rtol=0.05)
+
+
 def test_intervals_cover_and_tests_have_their_size():
     rates = dk.monte_carlo(under_the_nulls, 250, seed=0, progress=False).mean()
     assert 0.93 < rates.pop("covered") < 0.97

@@ -33,7 +33,7 @@ def read(tmp_path, content, name="survey.csv", **options):
     [
         TEXT,
         *(TEXT.encode(code) for code in ("utf-8-sig", "utf-16", "utf-16-le", "cp1252")),
-        gzip.compress(TEXT.encode()),
+        gzip.compress(TEXT.encode(), mtime=0),
         TEXT.replace(",", "\t").replace("\n", "\r\n"),
         TEXT.replace(",", " , ").replace("\n", "\r"),
         TEXT.replace("1234.5", '"1,234.5"').replace(",,", ",.,"),
@@ -77,7 +77,7 @@ def test_other_formats(tmp_path, name, write):
         ("", "empty"),
         ("é,b\n1,2\n".encode() + b"\xe9,3\n", "Line 3 is not valid"),
         (b"PK\x03\x04 broken", "cannot be read"),
-        (gzip.compress(TEXT.encode())[:-20], "cannot be read"),
+        (gzip.compress(TEXT.encode(), mtime=0)[:-20], "cannot be read"),
     ],
 )
 def test_what_is_ambiguous_or_broken_is_named(tmp_path, content, message):

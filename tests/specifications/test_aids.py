@@ -148,6 +148,23 @@ def test_zero_shares_and_weak_instruments_warn(frame):
         dk.AIDS(as_data(frame), expenditure_instruments="weight").fit()
 
 
+def test_a_constant_price_is_a_numeraire_or_an_error(frame):
+    data = as_data(frame.assign(p_good2=1.0))
+    with pytest.warns(dk.DataWarning, match="'p_good2' is constant"):
+        dk.AIDS(data).fit()
+    with pytest.raises(dk.DataError, match="collinear"):
+        dk.AIDS(data, restrictions="none").fit()
+
+
+def test_a_short_series_with_prices_far_from_one(original):
+    meats = ["beef", "pork", "chick", "turkey"]
+    shares, prices = ([f"{meat}_{kind}" for meat in meats] for kind in "wp")
+    data = dk.DemandData(original("us_meat"), shares, prices, "meat_exp")
+    for restrictions in ("none", "symmetry"):
+        assert dk.AIDS(data, True, restrictions).fit().converged
+    assert dk.AIDS(data).fit().bootstrap(30, seed=0, progress=False).failed == 0
+
+
 def test_a_fit_can_be_pickled(frame):
     fit = dk.AIDS(as_data(frame), expenditure_instruments=INSTRUMENTS).fit()
     assert str(fit) == str(pickle.loads(pickle.dumps(fit)))
