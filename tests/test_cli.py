@@ -1,3 +1,5 @@
+import re
+
 import pandas as pd
 import pytest
 
@@ -73,3 +75,13 @@ def test_lab_never_overwrites(tmp_path, monkeypatch):
     assert (tmp_path / "05-kim.ipynb").read_text() == "my work"
     assert len(list(tmp_path.glob("*.ipynb"))) == 9
     assert [(command[2], folder) for command, folder in calls] == [("jupyterlab", tmp_path)]
+
+
+def test_links_lead_somewhere_in_a_students_folder(tmp_path):
+    assert main(["lab", str(tmp_path), "--copy-only"]) == 0
+    links = [
+        path.parent / target
+        for path in tmp_path.rglob("*.*")
+        for target in re.findall(r"\]\(([\w./-]+\.(?:md|ipynb))", path.read_text("utf-8"))
+    ]
+    assert links and [link for link in links if not link.exists()] == []

@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterable
 from pathlib import Path
 
 import nbformat
@@ -11,6 +12,7 @@ import nbformat
 from ..files import project_root, write_whole
 from . import notebooks, scoreboard
 
+LINKED_PAGES = ("data.md", "limits.md", "primer.md", "speed.md")
 STORED_RUN = (
     "```{{note}}\nThis chapter shows a stored run on the original data, because {names} was not on "
     "the computer that built the book. To run it afresh, call `demandkit download` and build "
@@ -54,14 +56,23 @@ def build_book(folder: Path, execute: bool = True) -> Path:
     return target / "index.html"
 
 
-def copy_notebooks(folder: Path) -> tuple[list[str], list[str]]:
-    """Copy the chapters that `folder` lacks. Returns the names copied, and those left alone."""
+def _copy_absent(paths: Iterable[Path], folder: Path, link: bytes, relink: bytes) -> list[str]:
+    """Copy the files that `folder` lacks, with their links adjusted. Returns their names."""
     folder.mkdir(parents=True, exist_ok=True)
-    copied, kept = [], []
-    for path in sorted((project_root() / "notebooks").glob("*.ipynb")):
-        if (folder / path.name).exists():
-            kept.append(path.name)
-        else:
-            write_whole(folder / path.name, path.read_bytes())
-            copied.append(path.name)
-    return copied, kept
+    absent = [path for path in paths if not (folder / path.name).exists()]
+    for path in absent:
+        write_whole(folder / path.name, path.read_bytes().replace(link, relink))
+    return [path.name for path in absent]
+
+
+def copy_notebooks(folder: Path) -> tuple[list[str], list[str]]:
+    """Copy the chapters that `folder` lacks, and the manual's pages that they link to.
+
+    Returns the names of the chapters copied, and of those left alone.
+    """
+    root = project_root()
+    chapters = sorted((root / "notebooks").glob("*.ipynb"))
+    copied = _copy_absent(chapters, folder, b"](../book/", b"](manual/")
+    pages = [root / "book" / name for name in LINKED_PAGES]
+    _copy_absent(pages, folder / "manual", b"](../notebooks/", b"](../")
+    return copied, [path.name for path in chapters if path.name not in copied]
