@@ -12,8 +12,9 @@ import time
 import nbformat
 import pytest
 
-from demandkit.book import scoreboard
+from demandkit.book import notebooks, scoreboard
 from demandkit.book.build import build_book
+from demandkit.book.handout import copy_notebooks
 from demandkit.files import project_root
 from tests.chapters import EXPLORER_CHAPTERS, SLIDER_CHAPTERS
 
@@ -117,15 +118,9 @@ def test_the_scoreboard_links_to_every_comparison(book):
 
 @pytest.fixture
 def lab(tmp_path):
-    """The address of a notebook with an explorer, served as `demandkit lab` serves it."""
+    """Gives the address of a notebook in `tmp_path`, served as `demandkit lab` serves it."""
     from demandkit.cli import LAB_COMMAND
 
-    source = (
-        "import demandkit as dk\ndk.explore(dk.AIDS(dk.datasets.demand_data('groceries_groups')))"
-    )
-    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(source)])
-    notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3"}
-    nbformat.write(notebook, tmp_path / "mine.ipynb")
     token, folders = (
         secrets.token_hex(),
         ("JUPYTER_RUNTIME_DIR", "JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR"),
@@ -148,21 +143,28 @@ def lab(tmp_path):
                 if (text := path.read_text())
             ]:
                 break
-        yield f"http://127.0.0.1:{json.loads(found[0])['port']}/lab/tree/mine.ipynb?token={token}"
+        port = json.loads(found[0])["port"]
+        yield lambda name: f"http://127.0.0.1:{port}/lab/tree/{name}?token={token}"
     finally:
         server.terminate()
         server.wait(60)
 
 
-def test_a_control_in_live_jupyterlab(lab, page):
+def test_a_control_in_live_jupyterlab(lab, page, tmp_path):
     import demandkit as dk
 
+    source = (
+        "import demandkit as dk\ndk.explore(dk.AIDS(dk.datasets.demand_data('groceries_groups')))"
+    )
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(source)])
+    notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3"}
+    nbformat.write(notebook, tmp_path / "mine.ipynb")
     data = dk.datasets.demand_data("groceries_groups")
     before, after = (
         f"{dk.AIDS(data, restrictions=name).fit().elasticities().own_price['meat']:.3f}"
         for name in ("symmetry", "none")
     )
-    page.goto(lab)
+    page.goto(lab("mine.ipynb"))
     page.get_by_text("| Idle").wait_for()
     page.locator(".jp-Cell .cm-content").first.click()
     page.keyboard.press("Shift+Enter")
@@ -171,3 +173,29 @@ def test_a_control_in_live_jupyterlab(lab, page):
     page.locator(".jp-OutputArea select").first.select_option(label="none")
     cell.filter(has_text=after).wait_for()
     assert before != after
+
+
+def test_jupyterlab_keeps_checks_and_answers_folded_through_run_all(lab, page, tmp_path):
+    copy_notebooks(tmp_path)
+    path = tmp_path / "09-welfare.ipynb"
+    notebook = notebooks.read(path)
+    notebook.cells.append(nbformat.v4.new_code_cell("print('the', 'last', 'cell')"))
+    notebooks.write(notebook, path)
+    tags = [tag for cell in notebook.cells for tag in cell.metadata.get("tags", [])]
+    answers = page.locator(".jp-RenderedMarkdown details")
+
+    def assert_folded():
+        assert page.locator(".jp-InputPlaceholder").count() == tags.count("hide-cell") > 0
+        assert answers.all_inner_texts() == ["Solution"] * tags.count("solution")
+
+    page.set_viewport_size({"width": 1400, "height": 16_000})  # Lab draws only the cells in view
+    page.goto(lab(path.name))
+    page.get_by_text("| Idle").wait_for()
+    answers.nth(tags.count("solution") - 1).wait_for()
+    assert_folded()
+    page.get_by_role("menuitem", name="Run", exact=True).click()
+    page.get_by_text("Run All Cells", exact=True).click()
+    page.locator(".jp-OutputArea").get_by_text("the last cell").wait_for()
+    assert_folded()
+    answers.first.locator("summary").click()
+    assert answers.first.locator("pre").first.is_visible()
