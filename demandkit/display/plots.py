@@ -39,9 +39,17 @@ def _legible(name: object) -> str:
     return f" {name}" if str(name).startswith("_") else str(name)
 
 
+def _at_mean_prices(fit: Results, subset: Any = None) -> Array:
+    """Each row's log expenditure, deflated to the prices at which the curves are drawn. Without
+    that, inflation would stretch the curves to real budgets that nobody had."""
+    sample, centre = fit.model.sample, evaluation_point(fit.model, None, subset)[0]
+    inflation = (sample.log_prices - centre.log_prices) @ sample.mean(sample.shares)
+    return sample.log_expenditure - inflation
+
+
 def _engel(fit: Results, subset: Any = None) -> tuple[Array, Array]:
     """The middle 98% of expenditures, and the shares there with all else at its mean."""
-    low, high = np.quantile(fit.model.sample.log_expenditure, [0.01, 0.99])
+    low, high = np.quantile(_at_mean_prices(fit, subset), [0.01, 0.99])
     grid = np.linspace(low, high, 60)
     centre = evaluation_point(fit.model, None, subset)[0]
     return np.exp(grid), fit.response.engel_curves(fit.values, centre, grid)
@@ -53,7 +61,7 @@ def engel_curves(fit: Results, subset: Any = None) -> Plot:
     figure, (axis,) = panels(height=3.4 if len(fit.goods) < 12 else 4.8)
     labelled_lines(axis, *_engel(fit, subset), fit.goods)
     log_axis(axis)
-    axis.set(xlabel="total expenditure", ylabel="budget share")
+    axis.set(xlabel="total expenditure, at mean prices", ylabel="budget share")
     return _flagged(figure, fit)
 
 
@@ -62,13 +70,14 @@ def engel_panels(fits: Results | Mapping[str, Results], goods: Sequence[str] | N
     """A panel per good: each fit's Engel curve over a local linear (lowess) fit to the data.
 
     The lowess holds nothing constant, so it differs from a right model where expenditure is
-    endogenous or moves with prices and demographics.
+    endogenous or moves with relative prices and demographics.
     """
     from statsmodels.nonparametric.smoothers_lowess import lowess
 
     fits = fits if isinstance(fits, Mapping) else {"fitted": fits}
-    sample = next(iter(fits.values())).model.sample
-    goods, x = list(goods or sample.goods), sample.log_expenditure
+    first = next(iter(fits.values()))
+    sample, x = first.model.sample, _at_mean_prices(first)
+    goods = list(goods or sample.goods)
     figure, axes = panels(len(goods))
     curves = {name: _engel(fit) for name, fit in fits.items()}
     grid = next(iter(curves.values()))[0]
@@ -83,7 +92,7 @@ def engel_panels(fits: Results | Mapping[str, Results], goods: Sequence[str] | N
     figure.legend(
         axes[0].lines, ["lowess", *map(_legible, fits)], loc="outside upper right", ncols=5
     )
-    figure.supxlabel("total expenditure", size=9)
+    figure.supxlabel("total expenditure, at mean prices", size=9)
     figure.supylabel("budget share", size=9)
     return _flagged(figure, *fits.values())
 

@@ -126,6 +126,17 @@ def test_engel_curves_draw_the_predictions(fit):
     assert axis.figure._repr_png_().startswith(b"\x89PNG")
 
 
+def test_inflation_does_not_stretch_engel_curves(frame):
+    """Prices and budgets grow together, by a factor whose geometric mean is one."""
+    money = [*as_data(frame).layout.prices, "expenditure"]
+    inflated = frame.assign(**frame[money].mul(np.geomspace(0.1, 10, len(frame)), axis=0))
+    before, after = (
+        dk.plots.engel_curves(dk.AIDS(as_data(each)).fit()).axes[0].lines[0].get_xydata()
+        for each in (frame, inflated)
+    )
+    assert after == pytest.approx(before, rel=1e-6)
+
+
 def test_replacing_a_file_keeps_its_links_and_permissions(fit, tmp_path):
     real, soft, hard = (tmp_path / f"{name}.csv" for name in ("real", "soft", "hard"))
     real.write_text("old")
