@@ -64,3 +64,12 @@ def test_the_readme_has_the_scoreboards_counts():
             if words and (counts := score.counts(evidence))[words[0]]
         ]
         assert re.findall(r"[\d,]+ of [\d,]+\b", row) == expected
+
+
+@pytest.mark.parametrize("name", NOTEBOOKS)
+def test_a_folded_cell_says_what_it_holds(name):
+    """JupyterLab shows the first line of a folded cell."""
+    for cell in NOTEBOOKS[name].cells:
+        tags = cell.metadata.get("tags", [])
+        if "solution" not in tags and {"hide-cell", "hide-input"} & set(tags):
+            assert cell.source.startswith("# ")
