@@ -26,7 +26,7 @@ def check(fit: "Results") -> list[str]:
     point, sample = fit.model.point, fit.model.sample
     extremes = np.empty((2, len(point)))
     for rows in chunks(len(point), 4096):
-        shares = fit._demand.shares(fit.values, point.take(rows))
+        shares = np.asfortranarray(fit._demand.shares(fit.values, point.take(rows)))
         extremes[:, rows] = shares.min(axis=1), shares.max(axis=1)
     return [
         *impossible_shares(fit, *extremes),

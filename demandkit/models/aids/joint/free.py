@@ -19,7 +19,7 @@ def free_parameters(surface: ShareSurface, restrictions: str, own: list[int]) ->
     system = surface.system
     count, size = surface.count, len(system.goods)
     at, against_last = system.split(np.arange(count)), np.eye(size)[:-1] - np.eye(size)[-1]
-    by_good = np.hstack([surface.table, surface.at_slopes[:, 1:]])
+    by_good = np.hstack([surface.terms.table, surface.terms.eta])
     others = by_good.T[~np.isin(by_good[0], at.gamma[0])]
     moves = [(column, move) for column in others for move in against_last]
     by_price = np.eye(size) if restrictions == "none" else against_last

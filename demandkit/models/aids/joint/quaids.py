@@ -18,7 +18,8 @@ from ....arrays import Array
 from ....core.elasticities import Elasticities, RowElasticities
 from ....core.system import DemandSystem, ElasticityArrays, Point
 from ....estimators.climb import Ascent
-from ....estimators.low_rank_sur import Trial, maximise
+from ....estimators.low_rank_sur import Trial
+from ....estimators.quasi_newton import maximise
 from ..estimator import as_stored
 from .estimator import JointEstimator
 from .results import JointResults
@@ -83,7 +84,7 @@ class Quaids(JointEstimator):
     def climb(self, search: Search, unscaled: Array) -> list[Ascent[Trial]]:
         """Least squares from 0.001 for every parameter, and from there the likelihood."""
         problem = search.problem
-        equal = replace(problem, precision=np.eye(len(problem.surface.outcomes)))
+        equal = replace(problem, precision=np.eye(len(problem.surface.outcomes)), sketch=None)
         start = Trial(equal, np.full(problem.basis.shape[1], START))
         first = maximise(start, 1e-4, self.maxiter, search.at_boundary, plain=True)
         return search.run([first.top.x], 100 * self.tol, self.maxiter)

@@ -18,7 +18,7 @@ from ....core.hypothesis import FTest
 from ....core.notes import Rank, caveat
 from ....core.sampling import sampling_design
 from ....errors import DataError
-from ....estimators.low_rank_sur import maximise
+from ....estimators.quasi_newton import maximise
 from ..instruments import first_stages
 from ..redraw import TOLERANCE
 from ..results import AIDSResults

@@ -14,8 +14,10 @@ from ....errors import DataError
 from ....estimators.basis import Basis
 from ....estimators.climb import Ascent, invert_information
 from ....estimators.covariance import Sampling
-from ....estimators.low_rank_sur import Problem, Trial, maximise
+from ....estimators.low_rank_sur import Problem, Trial
+from ....estimators.quasi_newton import maximise
 from ....estimators.semidefinite import maximise_concave
+from ....estimators.sketch import Sketch, by_leverage
 from ..system import AlmostIdeal
 from .censoring import Censored
 from .covariance import Sandwich
@@ -32,6 +34,7 @@ BOUNDARY = 1e-3
 # Two climbs have met when their squared distance, in standard errors, is below this.
 MET = 1.0
 PILOT_ROWS = 600
+SKETCH_ROWS = 1000
 # The largest standard error of any household's log scale.
 WELL_DETERMINED = 0.15
 
@@ -102,9 +105,9 @@ class Search:
                 self.censored.within(point),
                 [k for k in goods if k != self.censored.residual],
             )
-        shares = self.model.sample.shares
+        shares, homogeneous = self.model.sample.shares, self.model.restrictions != "none"
         return ShareSurface(
-            self.scaled, point, shares, self.controls, np.array(kept), len(self.names)
+            self.scaled, point, shares, self.controls, np.array(kept), len(self.names), homogeneous
         )
 
     @cached_property
@@ -120,12 +123,23 @@ class Search:
         if model.constraints:
             origin, basis = constrained(origin, basis, model.constraints, self.names)
         if self.censored is None:
-            return Problem(surface, origin, basis, self.weights)
+            return Problem(
+                surface, origin, basis, self.weights, sketch=self._sketch(basis.shape[1])
+            )
         centred = surface.outcomes - model.sample.mean(surface.outcomes.T)[:, None]
         precision = np.diag(1 / model.sample.mean(centred.T**2))
         return Problem(
             CensoredSurface(surface, self.selection), origin, basis, self.weights, precision
         )
+
+    def _sketch(self, parameters: int) -> Sketch | None:
+        """The rows whose information steers the climbs in a large sample."""
+        size, surface = max(SKETCH_ROWS, 4 * parameters), self.surface
+        if len(self.weights) < 2 * size:
+            return None
+        centred = surface.budget - surface.budget.mean()
+        variables = np.vstack([surface.variables, centred, centred**2])
+        return by_leverage(variables, self.weights, size)
 
     def trial(self, x: Array, problem: Problem | None = None) -> Trial:
         return (Trial if self.censored is None else CensoredTrial)(problem or self.problem, x)
@@ -189,7 +203,10 @@ class Search:
             return starts
         weights = self.problem.weights[::step]
         pilot = replace(
-            self.problem, surface=self.surface.thinned(step), weights=weights / weights.mean()
+            self.problem,
+            surface=self.surface.take(slice(None, None, step)),
+            weights=weights / weights.mean(),
+            sketch=None,
         )
         if len(ends := self._ends(pilot, starts, 0.5, maxiter)) != 1 or not ends[0].converged:
             return starts
@@ -214,7 +231,7 @@ class Search:
         ends: list[Ascent[Trial]] = []
 
         def met(trial: Trial) -> bool:
-            gaps = ((trial.x - end.top.x, end.top.curvature) for end in ends)
+            gaps = ((trial.x - end.top.x, end.top.rough_curvature) for end in ends)
             return any(gap @ curvature @ gap < MET for gap, curvature in gaps)
 
         def stop(trial: Trial) -> bool:

@@ -5,14 +5,17 @@ Over N equations the errors' covariance is nearly singular, and weighting by its
 the fitted means away from the data.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import block_diag
 from scipy.special import ndtr
 
-from ....arrays import Array, Rows
+from ....arrays import Array, Rows, chunks
 from ....errors import DataError
 from ....estimators.basis import Basis, invert_lower, with_constant
 from ....estimators.climb import invert_information
@@ -21,6 +24,7 @@ from ....estimators.low_rank_sur import Common, Trial
 from ....estimators.probit import Probit, Separated, density, fit_probit, mills_ratio
 from .censoring import Censored
 from .surface import ShareSurface, ShareValue
+from .terms import Coefficient, as_matrix
 
 if TYPE_CHECKING:
     from ..model import AIDS
@@ -68,7 +72,12 @@ class CensoredSurface:
     def __init__(self, latent: ShareSurface, selection: Selection) -> None:
         self.latent, self.outcomes = latent, latent.outcomes
         self.at_delta = len(latent.system.names) + latent.kept
-        self.places = np.column_stack([latent.places, self.at_delta])
+        deltas = as_matrix([Coefficient([k]) for k in self.at_delta], latent.count)
+        self.spread = sparse.vstack([latent.spread, deltas], format="csr")
+        # Where each equation's own coefficients lie, with its delta, and where each term's do.
+        own = np.arange(latent.ends[0]).reshape(len(latent.kept), -1)
+        self.places = np.column_stack([own, latent.ends[-1] + np.arange(len(own))])
+        self.of_terms = [slice(*ends) for ends in pairwise(latent.ends)]
         self.rows_of_probits = [list(latent.kept).index(i) for i in selection.probits]
         self.index = np.full(self.outcomes.shape, 40.0)  # at which Phi is one, and phi zero
         for row, probit in zip(self.rows_of_probits, selection.probits.values()):
@@ -77,16 +86,18 @@ class CensoredSurface:
         self.mills = mills_ratio(self.index)
 
     def at(self, params: Array) -> "CensoredValue":
-        latent = self.latent.at(params)
-        return CensoredValue(
-            latent, self.chance * latent.fitted + params[self.at_delta, None] * self.density
-        )
+        return CensoredValue(self, self.latent.at(params), params[self.at_delta, None])
 
 
 @dataclass
 class CensoredValue:
+    surface: CensoredSurface
     latent: ShareValue
-    fitted: Array
+    delta: Array
+
+    def fitted(self, rows: Rows) -> Array:
+        chance, density = self.surface.chance[:, rows], self.surface.density[:, rows]
+        return chance * self.latent.fitted(rows) + self.delta * density
 
     def jacobian(self, rows: Rows) -> tuple[Array, list[Common]]:
         """Of the latent shares."""
@@ -105,61 +116,55 @@ class CensoredTrial(Trial):
     def _precisions(self) -> Array:
         return np.diag(self.precision)[:, None]
 
-    def pulled_back(self, pulls: Array, rows: Rows) -> Array:
-        surface = self.surface
-        by_delta = self.problem.basis[surface.at_delta].T @ (pulls * surface.density[:, rows])
-        return (
-            self._pulled_back(pulls * surface.chance[:, rows], rows, surface.latent.places)
-            + by_delta
-        )
+    def _by_row(self, pulls: Array, rows: Rows) -> list[Array]:
+        chance, density = self.surface.chance[:, rows], self.surface.density[:, rows]
+        return [*super()._by_row(pulls * chance, rows), pulls * density]
 
-    def _gradient(self, pulls: Array) -> Array:
-        surface = self.surface
-        total = self._summed(pulls * surface.chance, surface.latent.places)
-        total[surface.at_delta] = np.sum(pulls * surface.density, axis=1)
-        return total
+    def _summed(self, pulls: Array, rows: Rows) -> list[Array]:
+        chance, density = self.surface.chance[:, rows], self.surface.density[:, rows]
+        return [*super()._summed(pulls * chance, rows), np.sum(pulls * density, axis=1)]
 
     def with_variables(self, pulls: Array, variables: Array) -> Array:
         """For each equation i, sum_t J_ti pulls_it variables_t' by x: (x, m, q)."""
-        surface = self.surface
-        total = np.zeros((len(self.params), len(pulls), len(variables)))
-        for rows, own, commons in self._blocks(1024):
+        surface, to_free = self.surface, self.problem.to_free
+        total = np.zeros((to_free.shape[1], len(pulls), len(variables)))
+        for rows in chunks(pulls.shape[1], 1024):
+            own, commons = self.value.jacobian(rows)
             latent, z = pulls[:, rows] * surface.chance[:, rows], variables[:, rows]
             direct = self._own(own, rows) @ (latent[:, :, None] * z.T)
             total[surface.places, np.arange(len(pulls))[:, None]] += direct
-            for term in commons:
+            for term, at in zip(commons, surface.of_terms):
                 products = outer_by_row(term.slopes @ term.levers * latent, z)
-                cross = outer_by_row(term.left, term.right) @ products.T
-                total[term.places.ravel()] += cross.reshape(-1, *total.shape[1:])
-        return (self.problem.basis.T @ total.reshape(len(total), -1)).reshape(-1, *total.shape[1:])
+                total[at] += (term.features() @ products.T).reshape(-1, *total.shape[1:])
+        return (to_free @ total.reshape(len(total), -1)).reshape(-1, *total.shape[1:])
 
     def _own(self, own: Array, rows: Rows) -> Array:
         """Each equation's own regressors over Phi, (m, K + 1, rows)."""
         mills = self.surface.mills[:, None, rows]
         return np.concatenate([np.broadcast_to(own, (len(mills), *own.shape)), mills], axis=1)
 
-    def information(self, weights: Array) -> Array:
-        surface, half = self.surface, np.zeros((len(self.params),) * 2)
-        places = surface.places
-        for rows, own, commons in self._blocks(1024):
-            scale = self._precisions * surface.chance[:, rows] ** 2 * weights[rows]
+    def _information(self, parts: Iterator[tuple[Rows, Array]]) -> Array:
+        surface, to_free = self.surface, self.problem.to_free
+        places, half = surface.places, np.zeros((to_free.shape[1],) * 2)
+        for rows, weights in parts:
+            own, commons = self.value.jacobian(rows)
+            scale = self._precisions * surface.chance[:, rows] ** 2 * weights
             owns = self._own(own, rows)
             weighted = owns * scale[:, None]
             half[places[:, :, None], places[:, None]] += weighted @ owns.transpose(0, 2, 1) / 2
             terms = [
-                (t.slopes @ t.levers, outer_by_row(t.left, t.right), t.places.ravel())
-                for t in commons
+                (t.slopes @ t.levers, t.features(), at) for t, at in zip(commons, surface.of_terms)
             ]
             for k, (loadings, features, at) in enumerate(terms):
                 products = (weighted * loadings[:, None]).reshape(places.size, -1)
-                half[np.ix_(at, places.ravel())] += features @ products.T
+                half[at, places.ravel()] += features @ products.T
                 for other, theirs, there in terms[:k]:
-                    half[np.ix_(at, there)] += (
+                    half[at, there] += (
                         features * np.sum(scale * loadings * other, axis=0) @ theirs.T
                     )
                 rooted = features * np.sqrt(np.sum(scale * loadings**2, axis=0))
-                half[np.ix_(at, at)] += rooted @ rooted.T / 2
-        return self.problem.basis.T @ (self.problem.basis.T @ (half + half.T)).T
+                half[at, at] += rooted @ rooted.T / 2
+        return to_free @ (to_free @ (half + half.T)).T
 
 
 def stacked_covariance(
@@ -181,7 +186,7 @@ def stacked_covariance(
     z = np.empty((0, len(weights))) if instruments is None else instruments.rows / root
     residuals, pull = surface.latent.controls[:stages], top._precisions * weights
     by_index = surface.density * (
-        top.value.latent.fitted - top.params[surface.at_delta, None] * surface.index
+        top.value.latent.fitted(slice(None)) - top.value.delta * surface.index
     )
 
     size, count = len(top.x), len(probits) * len(v)

@@ -1,0 +1,61 @@
+"""The climb to the maximum of a `low_rank_sur` problem."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..arrays import Array
+from .basis import invert_positive
+from .climb import Ascent, climb, invert_information
+from .low_rank_sur import Trial
+
+RENEWAL = 15
+
+
+def maximise(
+    start: Trial,
+    tol: float,
+    maxiter: int,
+    stop: Callable[[Trial], bool] | None = None,
+    plain: bool = False,
+) -> Ascent[Trial]:
+    """Gauss-Newton steps. The information costs many gradients. So unless the steps are `plain`,
+    it is computed at the start, two steps on and every `RENEWAL` after that, if progress is slow.
+    In between, it follows the changes in the gradient (BFGS).
+
+    The ascent ends, unconverged, at a point that `stop` flags.
+    """
+    inverse, last, steps = np.empty(0), start, 0
+
+    def slow(at: Trial) -> bool:
+        now, before = (float(inverse @ trial.gradient @ trial.gradient) for trial in (at, last))
+        return now > 0.1 * before
+
+    def direction(at: Trial) -> tuple[Array, Array]:
+        nonlocal inverse, last, steps
+        if stop is not None and stop(at):
+            raise np.linalg.LinAlgError
+        if plain or not steps or (steps % RENEWAL == 2 and slow(at)):
+            inverse = _inverse(at.rough_curvature)
+        else:
+            inverse = _updated(inverse, at.x - last.x, last.gradient - at.gradient)
+        last, steps = at, steps + 1
+        return inverse @ at.gradient, at.gradient
+
+    return climb(start, direction, Trial.moved, tol, maxiter, accelerate=False)
+
+
+def _inverse(information: Array) -> Array:
+    try:
+        return invert_positive(information)
+    except np.linalg.LinAlgError:  # as for the scale, when no share yet depends on expenditure
+        return invert_information(information)
+
+
+def _updated(inverse: Array, step: Array, fall: Array) -> Array:
+    """The BFGS update of an inverse curvature, after the gradient fell by `fall` over `step`."""
+    if not (bend := step @ fall) > 0:
+        return inverse
+    implied = inverse @ fall
+    half = np.outer(step, step * (1 + fall @ implied / bend) / 2 - implied) / bend
+    return inverse + half + half.T
