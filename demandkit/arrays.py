@@ -1,6 +1,7 @@
 """Array helpers that every layer uses."""
 
 from collections.abc import Callable, Iterator
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,17 @@ Rows = slice | Array
 def chunks(count: int, size: int) -> Iterator[slice]:
     """Slices that cover `count` rows, so that temporaries stay in the processor's cache."""
     return (slice(start, min(start + size, count)) for start in range(0, count, size))
+
+
+@cache
+def keep_freed_memory() -> None:
+    """Free one large block, which was never touched and so cost nothing.
+
+    Linux's allocator returns freed memory to the system beyond twice the largest block yet freed.
+    While that is small, every step of a climb pays again for its temporaries' pages, which took a
+    quarter of a fit's time.
+    """
+    np.empty(16 * 2**20, np.uint8)
 
 
 def numerical_jacobian(

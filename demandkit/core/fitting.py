@@ -8,6 +8,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from ..arrays import keep_freed_memory
 from ..errors import DataError, quiet
 from ..parallel import one_thread
 from .notes import ranked
@@ -36,6 +37,7 @@ def fitting(fit: Fit) -> Fit:
     @wraps(fit)
     def run(model: Any, *args: Any, **kwargs: Any) -> Any:
         model._refuse_size()
+        keep_freed_memory()
         with one_thread() if len(model.data.goods) < 40 else nullcontext():
             try:
                 found = fit(model, *args, **kwargs)

@@ -117,10 +117,11 @@ class AlmostIdeal(DemandSystem):
         prices = point.log_prices if self.origin is None else point.log_prices - self.origin
         if not self.knows_prices and np.abs(prices).max() > 1e-9:
             raise DataError(f"{NO_PRICES} Keep to the sample's prices.")
-        intercepts = c.alpha[:, 0] + point.covariates @ c.alpha[:, 1:].T
-        linear = intercepts + prices @ c.gamma.T
+        # Transposed products keep each good's column contiguous, which is faster with few goods.
+        intercepts = c.alpha[:, 0] + (c.alpha[:, 1:] @ point.covariates.T).T
+        linear = intercepts + (c.gamma @ prices.T).T
         if self.index is None:
-            slopes = (linear + intercepts + prices @ c.gamma) / 2
+            slopes = (linear + intercepts + (c.gamma.T @ prices.T).T) / 2
             level = self.alpha0 + np.einsum("nj,nj->n", prices, intercepts + linear) / 2
             real = point.log_expenditure - level
             deflated = real * np.exp(-prices @ c.beta)
@@ -129,9 +130,9 @@ class AlmostIdeal(DemandSystem):
             if slopes is None or not self.index.own_part:
                 slopes = self._own_weights(self.index, c, linear, point)
             deflated = real = point.log_expenditure - self.index.log_level(slopes, prices)
-        shares = linear + np.outer(real, c.beta)
+        shares = linear + np.outer(c.beta, real).T
         if self.quadratic:
-            shares += np.outer(real * deflated, c.lambda_)
+            shares += np.outer(c.lambda_, real * deflated).T
         return State(shares, real, deflated, slopes, prices, point.covariates)
 
     @staticmethod
