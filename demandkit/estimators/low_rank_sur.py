@@ -21,6 +21,9 @@ from .basis import invert_positive
 from .covariance import outer_by_row
 from .sketch import Sketch
 
+# Rows taken at a time, so that temporaries stay in the processor's cache.
+ROWS, ROWS_OF_PRODUCTS = 10_000, 1500
+
 
 class Common(NamedTuple):
     """One common term. Its loadings are `slopes @ levers`, and each of its features is the product
@@ -78,6 +81,13 @@ class Problem:
         """Takes derivatives by the coefficients to derivatives by x."""
         return (self.surface.spread @ self.basis).T.tocsr()
 
+    @cached_property
+    def _equal_weights(self) -> bool:
+        return bool(np.all(self.weights == 1))
+
+    def weighted(self, values: Array, rows: Rows) -> Array:
+        return values if self._equal_weights else values * self.weights[rows]
+
 
 class Trial:
     """The fit at the free parameters x."""
@@ -87,9 +97,9 @@ class Trial:
         self.value, outcomes = problem.surface.at(self.params), problem.surface.outcomes
         size, nobs = outcomes.shape
         self.residuals, self.sigma = np.empty((size, nobs)), np.zeros((size, size))
-        for rows in chunks(nobs, 4096):
+        for rows in chunks(nobs, ROWS):
             part = np.subtract(outcomes[:, rows], self.value.fitted(rows), self.residuals[:, rows])
-            self.sigma += part * problem.weights[rows] @ part.T / nobs
+            self.sigma += problem.weighted(part, rows) @ part.T / nobs
         if not np.isfinite(self.sigma).all():
             raise ValueError("The model has no value at these parameters.")
         if problem.precision is None:
@@ -103,7 +113,7 @@ class Trial:
 
     def _pulls(self, rows: Rows) -> Array:
         """The derivative of the likelihood by each fitted value, (m, rows)."""
-        return self.precision @ self.residuals[:, rows] * self.problem.weights[rows]
+        return self.problem.weighted(self.precision @ self.residuals[:, rows], rows)
 
     def pulled_back(self, pulls: Array, rows: Rows) -> Array:
         """Each row's J_t' pulls_t by x, (x, rows), for `pulls` (m, rows)."""
@@ -130,7 +140,7 @@ class Trial:
     def gradient(self) -> Array:
         return self.problem.to_free @ sum(
             np.concatenate(self._summed(self._pulls(rows), rows))
-            for rows in chunks(len(self.problem.weights), 4096)
+            for rows in chunks(len(self.problem.weights), ROWS)
         )
 
     @cached_property
@@ -142,12 +152,14 @@ class Trial:
         """From the sketch, if there is one. It may steer a climb, but gives no standard errors."""
         if (sketch := self.problem.sketch) is None:
             return self.curvature
-        parts = chunks(len(sketch.rows), 1024)
+        parts = chunks(len(sketch.rows), ROWS_OF_PRODUCTS)
         return self._information((sketch.rows[part], sketch.weights[part]) for part in parts)
 
     def information(self, weights: Array) -> Array:
         """sum_t weights_t J_t' Sigma^-1 J_t, by x."""
-        return self._information((rows, weights[rows]) for rows in chunks(len(weights), 1024))
+        return self._information(
+            (rows, weights[rows]) for rows in chunks(len(weights), ROWS_OF_PRODUCTS)
+        )
 
     def _information(self, parts: Iterator[tuple[Rows, Array]]) -> Array:
         sums = self._products(*next(parts))

@@ -9,7 +9,7 @@ from .basis import invert_positive
 from .climb import Ascent, climb, invert_information
 from .low_rank_sur import Trial
 
-RENEWAL = 15
+RENEWAL, FAR = 15, 2.0
 
 
 def maximise(
@@ -19,23 +19,26 @@ def maximise(
     stop: Callable[[Trial], bool] | None = None,
     plain: bool = False,
 ) -> Ascent[Trial]:
-    """Gauss-Newton steps. The information costs many gradients. So unless the steps are `plain`,
-    it is computed at the start, two steps on and every `RENEWAL` after that, if progress is slow.
-    In between, it follows the changes in the gradient (BFGS).
+    """Gauss-Newton steps, whose information follows the changes in the gradient (BFGS).
+
+    The information costs many gradients. So unless the steps are `plain`, it is computed only at
+    the start, and two steps on and every `RENEWAL` after that if progress is slow. A sketch of it
+    is cheap, and is also renewed after any step of over `FAR` standard errors.
 
     The ascent ends, unconverged, at a point that `stop` flags.
     """
     inverse, last, steps = np.empty(0), start, 0
 
-    def slow(at: Trial) -> bool:
+    def outdated(at: Trial) -> bool:
         now, before = (float(inverse @ trial.gradient @ trial.gradient) for trial in (at, last))
-        return now > 0.1 * before
+        far = at.problem.sketch is not None and before > FAR**2
+        return far or (steps % RENEWAL == 2 and now > max(0.1 * before, 0.01))
 
     def direction(at: Trial) -> tuple[Array, Array]:
         nonlocal inverse, last, steps
         if stop is not None and stop(at):
             raise np.linalg.LinAlgError
-        if plain or not steps or (steps % RENEWAL == 2 and slow(at)):
+        if plain or not steps or outdated(at):
             inverse = _inverse(at.rough_curvature)
         else:
             inverse = _updated(inverse, at.x - last.x, last.gradient - at.gradient)

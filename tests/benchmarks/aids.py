@@ -102,7 +102,7 @@ def scaling_against_pyquaidsce():
     designs["groceries, 22 x 8,839"] = as_data(dk.datasets.load("groceries"))
     designs |= {
         f"{size} x {nobs:,}": as_data(scaled_sample(size, nobs))
-        for size, nobs in ((7, 25_776), (22, 4951))
+        for size, nobs in ((4, 4048), (7, 25_776), (22, 4951))
     }
     for label, data in designs.items():
         frame, layout, found = data.frame, data.layout, {}
@@ -121,10 +121,19 @@ def scaling_against_pyquaidsce():
                 **options,
             )
 
-        (mine,), (peer,) = seconds(ours, rounds=3), seconds(theirs, rounds=1)
+        if len(data.goods) < 10:
+            # Its BLAS threads spin on after it returns, so ours runs more than once in a round.
+            *times, peer = seconds(ours, ours, ours, theirs)
+            mine = min(times)
+        else:
+            (mine,), (peer,) = seconds(ours, rounds=3), seconds(theirs, rounds=1)
         assert found["ours"].converged
         report(f"scaling, {label}: fit, seconds", mine)
-        report(f"scaling, {label}: pyquaidsce / ours", peer / mine, "at least 20")
+        report(
+            f"scaling, {label}: pyquaidsce / ours",
+            peer / mine,
+            "at least 20" * (data.shares.size > 50_000),
+        )
         report(
             f"scaling, {label}: our log-likelihood less its",
             found["ours"].llf - found["theirs"].llf,

@@ -5,11 +5,15 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.linalg import eigvalsh
 from scipy.optimize import brentq, minimize
+from scipy.stats import multivariate_normal
 
 import demandkit as dk
 from demandkit.arrays import numerical_jacobian
 from demandkit.cli import main
+from demandkit.estimators.sketch import by_leverage
+from demandkit.models.aids.joint import peaks, search
 from tests.designs import SCALED, as_data, ray_shares, scaled_survey
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -256,3 +260,42 @@ def test_poi(original):
     means = his.elasticities_by_row().expenditure.replace([np.inf, -np.inf], np.nan).mean()
     assert list(means) == pytest.approx([1.966449, -0.0024687, 0.2458694, 0.631619], abs=5e-6)
     assert model.fit().llf > his.llf + 3
+
+
+@pytest.mark.parametrize("restrictions", ["none", "homogeneity", "symmetry"])
+def test_a_sketch_changes_neither_estimates_nor_errors(restrictions, monkeypatch):
+    frame = scaled_survey(nobs=3000)
+    frame["rare"] = 1.0 * (np.arange(3000) % 1000 == 1)
+    model = dk.AIDS(as_data(frame), True, restrictions, demographics="rare", scaling="kids")
+    steered = model.fit()
+    monkeypatch.setattr(search, "SKETCH_ROWS", 3000)
+    exact = replace(model).fit()
+    assert steered.search.problem.sketch and not exact.search.problem.sketch
+    assert steered.converged and ((steered.params - exact.params) / exact.bse).abs().max() < 1e-5
+    np.testing.assert_allclose(steered.bse, exact.bse, rtol=1e-5)
+
+
+def test_a_sketch_keeps_rare_rows_and_the_cross_products():
+    rng = np.random.default_rng(0)
+    rare, weights = np.arange(20_000) < 3, rng.lognormal(size=20_000)
+    variables = np.vstack([np.ones(20_000), rng.normal(size=20_000), ~rare, np.zeros(20_000)])
+    sketch = by_leverage(variables, weights, 1000)
+    assert len(sketch.rows) <= 1000 and set(np.flatnonzero(rare)) <= set(sketch.rows)
+    some, every = variables[:3, sketch.rows], variables[:3]
+    ratios = eigvalsh(some * sketch.weights @ some.T, every * weights @ every.T)
+    assert ratios == pytest.approx(1, abs=0.15)
+
+
+def test_a_higher_peak_at_a_small_scale_is_reported(monkeypatch):
+    """45185.572358 is the log-likelihood of pyquaidsce 1.9.0."""
+    data = as_data(dk.datasets.load("groceries_groups"))
+    fit = dk.AIDS(data, quadratic=True, scaling=["size", "age"]).fit()
+    assert fit.converged and fit.llf == pytest.approx(45185.572358, abs=1e-5)
+    assert "3.7 higher at a peak where the scale falls to 0.032" in fit.notes[0]
+
+    monkeypatch.setattr(peaks, "FAR_BELOW", 1.0)
+    rival = fit.refit()
+    errors = (data.shares - rival.predict().to_numpy())[:, :-1]
+    by_hand = multivariate_normal(cov=errors.T @ errors / len(errors)).logpdf(errors).sum()
+    assert list(fit.maxima["llf"]) == pytest.approx([by_hand, fit.llf], abs=1e-5)
+    assert rival.notes[0].startswith("The scale falls to 0.032")

@@ -32,7 +32,7 @@ METHODS = {
 }
 
 
-def _ille(equations: AlmostIdealEquations, tol: float, maxiter: int) -> Search:
+def find_ille(equations: AlmostIdealEquations, tol: float, maxiter: int) -> Search:
     """If the search stalls, it starts again from the maximum of the likelihood, to which a fixed
     point is close if there is one. If there is none, that maximum is kept, as unconverged."""
     starts = equations.starts()
@@ -127,7 +127,7 @@ class Estimator:
         controls: ControlFunctions | None,
     ) -> Solution:
         """The ILLE; then symmetry of `pairs`, if any; then the efficient steps, if asked for."""
-        ille = _ille(equations, self.tol, self.maxiter)
+        ille = find_ille(equations, self.tol, self.maxiter)
         if pairs is None and self.method == "ille":
             return Solution(ille, ille, ille_covariance(ille.regression, sampling, controls))
         refuse_singular(ille.regression.sigma)

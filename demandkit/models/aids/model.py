@@ -240,8 +240,9 @@ class AIDS(Model):
             )
             gammas = [name for name in found["names"] if name.startswith("gamma[")]
             found["undefined"] = [*found.get("undefined", []), *gammas]
-        reasons = found.pop("notes", [])  # which stand in for the general remedy
-        notes = self._notes(found["converged"] or bool(reasons), self._remedy(estimator.method))
+        # At a boundary, the estimator's reasons stand in for the general remedy.
+        reasons, at_boundary = found.pop("notes", []), found.pop("at_boundary", False)
+        notes = self._notes(found["converged"] or at_boundary, self._remedy(estimator.method))
         return (estimator.results_for(self) or AIDSResults)(
             **found,
             title=f"{self._name}, by {estimator.description(self)}",

@@ -7,15 +7,18 @@ import numpy as np
 from ....arrays import Array
 from ....core.notes import Rank, caveat
 from ....errors import ConvergenceWarning
-from ....estimators.basis import with_constant
+from ....estimators.basis import refuse_singular, with_constant
 from ....estimators.climb import Ascent
 from ....estimators.covariance import ControlFunctions, Sampling
+from ....estimators.equations import Regression
 from ....estimators.low_rank_sur import Trial
+from ....estimators.symmetry import minimum_distance
 from ....input.columns import describe_rows, quote
 from ..equations import AlmostIdealEquations
-from ..estimator import Estimator
+from ..estimator import Estimator, find_ille
 from ..results import AIDSResults
 from .censored_results import CensoredResults
+from .peaks import SMALL_SCALE, chosen, climb_from, shortlist, table_of_ends, three_starts
 from .results import JointResults
 from .search import BOUNDARY, Search
 
@@ -54,8 +57,27 @@ class JointEstimator(Estimator):
         return [f"With {cause}, results depend on alpha0 and on units; alpha0='auto' has none."]
 
     def climb(self, search: Search, unscaled: Array) -> list[Ascent[Trial]]:
-        starts = search.shortlist(search.starts(unscaled), self.maxiter)
-        return search.run(starts, 100 * self.tol, self.maxiter)
+        starts = shortlist(search, three_starts(search, unscaled), self.maxiter)
+        return climb_from(search, starts, 100 * self.tol, self.maxiter)
+
+    def _unscaled(
+        self,
+        model: "AIDS",
+        equations: AlmostIdealEquations,
+        sampling: Sampling,
+        controls: ControlFunctions | None,
+    ) -> tuple[Regression, Regression]:
+        """The plain model's ILLE, and the same with symmetry. If prices are near one, symmetry
+        hardly moves the intercepts, and a scaled fit can leave it to the climb."""
+        ille, pairs = find_ille(equations, 1e-4, self.maxiter), model._pairs(equations)
+        centre = model.point.log_prices.mean(axis=0) if equations.system.origin is None else 0.0
+        if pairs is None:
+            return ille.regression, ille.regression
+        refuse_singular(ille.regression.sigma)
+        if model.scaling and np.abs(centre).max() < 0.5:
+            return ille.regression, ille.regression
+        symmetric, _ = minimum_distance(ille, pairs, sampling.plain, controls, self.maxiter)
+        return ille.regression, symmetric.regression
 
     def estimate(
         self,
@@ -64,13 +86,12 @@ class JointEstimator(Estimator):
         sampling: Sampling,
         controls: ControlFunctions | None,
     ) -> dict[str, Any]:
-        """The highest maximum inside the boundary, if there is one."""
-        rough = Estimator("ille", 1e-4, self.maxiter)
-        ille, start, _ = rough.solve(equations, model._pairs(equations), sampling.plain, controls)
+        """The `chosen` maximum inside the boundary, if there is one."""
+        ille, start = self._unscaled(model, equations, sampling, controls)
         residuals = np.empty((0, equations.nobs)) if controls is None else controls.residuals
         search = Search(model, equations.system, sampling.unweighted(residuals), len(residuals))
-        ascents = self.climb(search, equations.to_params(start.regression.theta))
-        free = next((ascent for ascent in ascents if ascent.converged), ascents[0])
+        ascents = self.climb(search, equations.to_params(start.theta))
+        free = chosen(search, ascents)
         best = search.made_concave(free, max(100 * self.tol, 1e-5), self.maxiter)
         system, values, undefined = search.censored or search.latent, search.values(best.top), []
         if best is free:
@@ -89,11 +110,13 @@ class JointEstimator(Estimator):
             "llf": np.nan if model.censored else best.top.llf,
             "converged": best.converged,
             "history": best.history,
-            "notes": _boundary_notes(search, free.top, ascents[0].top),
+            "notes": _boundary_notes(search, free.top, ascents[0].top)
+            + _small_scale_notes(search, free, ascents),
+            "at_boundary": search.at_boundary(free.top),
             "undefined": list(undefined),
-            "theta": start.regression.theta,
-            "fixed_point": ille.regression,
-            "maxima": search.table(ascents),
+            "theta": start.theta,
+            "fixed_point": ille,
+            "maxima": table_of_ends(search, ascents),
             "search": search,
             "binds": best is not free,
         }
@@ -116,4 +139,21 @@ def _boundary_notes(search: Search, kept: Trial, highest: Trial) -> list[str]:
         )
         return [caveat(Rank.IDENTIFICATION, message, ConvergenceWarning)]
     message = f"This maximum is local. The likelihood is higher at {where}; see .maxima."
+    return [caveat(Rank.IDENTIFICATION, message)]
+
+
+def _small_scale_notes(search: Search, kept: Ascent[Trial], ends: list[Ascent[Trial]]) -> list[str]:
+    """Of a small scale at the highest peak inside the boundary, whether or not that is kept."""
+    highest = next((end for end in ends if end.converged), None)
+    if highest is None or (m0 := search.m0(highest.top)).min() >= SMALL_SCALE:
+        return []
+    rows = describe_rows(search.model.sample.frame.index, m0 < SMALL_SCALE)
+    fault = f"falls to {m0.min():.2g} ({rows}), as if those households needed almost nothing"
+    if highest is kept:
+        message = f"The scale {fault}. Use other scaling variables, or move them to demographics=."
+    else:
+        message = (
+            f"This maximum is local. The likelihood is {highest.top.llf - kept.top.llf:.1f} higher "
+            f"at a peak where the scale {fault}; see .maxima."
+        )
     return [caveat(Rank.IDENTIFICATION, message)]

@@ -22,6 +22,7 @@ from ....estimators.low_rank_sur import Trial
 from ....estimators.quasi_newton import maximise
 from ..estimator import as_stored
 from .estimator import JointEstimator
+from .peaks import climb_from
 from .results import JointResults
 from .scaling import Scaled
 from .search import Search
@@ -87,4 +88,4 @@ class Quaids(JointEstimator):
         equal = replace(problem, precision=np.eye(len(problem.surface.outcomes)), sketch=None)
         start = Trial(equal, np.full(problem.basis.shape[1], START))
         first = maximise(start, 1e-4, self.maxiter, search.at_boundary, plain=True)
-        return search.run([first.top.x], 100 * self.tol, self.maxiter)
+        return climb_from(search, [first.top.x], 100 * self.tol, self.maxiter)

@@ -116,7 +116,7 @@ class JointResults(AIDSResults):
         return super()._dependence_on_units()
 
     def _diagnose(self) -> list[str]:
-        notes, peaks = super()._diagnose(), self.maxima.query("converged")["llf"]
+        notes, peaks = super()._diagnose(), self.maxima["llf"][self.maxima["converged"]]
         if self.model.concave:
             concave = self.regularity()["concave"]
             count = f"{concave.sum():,} of the {len(concave):,} rows are concave."
@@ -124,7 +124,7 @@ class JointResults(AIDSResults):
                 notes.append(caveat(Rank.ERRORS, f"{BINDS} {count}"))
             else:
                 notes.append(f"Concavity holds at the mean unaided, and does not bind. {count}")
-        if np.sum(peaks > peaks.max() - chdtri(1, 0.05) / 2) > 1:
+        if np.sum(abs(peaks - self.llf) < chdtri(1, 0.05) / 2) > 1:
             message = "Another peak of the likelihood is about as high; see .maxima."
             notes.append(caveat(Rank.IDENTIFICATION, message))
         return notes

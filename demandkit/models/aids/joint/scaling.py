@@ -70,9 +70,9 @@ class Scaled(AlmostIdeal):
         base = self.state(
             flat, Point(point.log_prices, point.log_expenditure - np.log(m0), shifters)
         )
-        beta, real = c.beta + z @ eta.T, base.real
+        beta, real = c.beta + (eta @ z.T).T, base.real
         deflated = real * np.exp(-np.einsum("nj,nj->n", beta, base.prices))
-        shares = base.shares + beta * real[:, None] + np.outer(real * deflated, c.lambda_)
+        shares = base.shares + beta * real[:, None] + np.outer(c.lambda_, real * deflated).T
         return ScaledState(base._replace(shares=shares, deflated=deflated), z, m0, beta)
 
     def shares(self, params: Array, point: Point) -> Array:

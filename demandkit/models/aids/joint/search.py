@@ -1,21 +1,17 @@
-"""A model's criterion, and the search for its maximum from several starts."""
+"""A model's criterion: its parameters, its value and the covariance at its maximum."""
 
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 from scipy.sparse.linalg import spsolve
 
 from ....arrays import Array, with_last_good
-from ....errors import DataError
 from ....estimators.basis import Basis
-from ....estimators.climb import Ascent, invert_information
+from ....estimators.climb import Ascent
 from ....estimators.covariance import Sampling
 from ....estimators.low_rank_sur import Problem, Trial
-from ....estimators.quasi_newton import maximise
 from ....estimators.semidefinite import maximise_concave
 from ....estimators.sketch import Sketch, by_leverage
 from ..system import AlmostIdeal
@@ -31,12 +27,7 @@ if TYPE_CHECKING:
 
 # A household whose scale is this far from one has an all but infinite or zero real budget.
 BOUNDARY = 1e-3
-# Two climbs have met when their squared distance, in standard errors, is below this.
-MET = 1.0
-PILOT_ROWS = 600
 SKETCH_ROWS = 1000
-# The largest standard error of any household's log scale.
-WELL_DETERMINED = 0.15
 
 
 @dataclass(frozen=True)
@@ -134,7 +125,7 @@ class Search:
 
     def _sketch(self, parameters: int) -> Sketch | None:
         """The rows whose information steers the climbs in a large sample."""
-        size, surface = max(SKETCH_ROWS, 4 * parameters), self.surface
+        size, surface = max(SKETCH_ROWS, 4 * parameters, len(self.weights) // 10), self.surface
         if len(self.weights) < 2 * size:
             return None
         centred = surface.budget - surface.budget.mean()
@@ -176,8 +167,12 @@ class Search:
 
     def free(self, named: dict[str, float]) -> Array:
         """The nearest free parameters to those of a smaller model. Any others are zero."""
-        basis, params = self.problem.basis, [named.get(name, 0.0) for name in self.names]
-        return spsolve((basis.T @ basis).tocsc(), basis.T @ (params - self.problem.origin))
+        return self.nearest(np.array([[named.get(name, 0.0) for name in self.names]]))[0]
+
+    def nearest(self, params: Array) -> Array:
+        """The free parameters nearest to each row."""
+        basis, gaps = self.problem.basis, params - self.problem.origin
+        return spsolve((basis.T @ basis).tocsc(), basis.T @ gaps.T).T.reshape(len(params), -1)
 
     def m0(self, trial: Trial) -> Array:
         return 1 + trial.params[self.surface.at_scale] @ self.surface.z
@@ -185,70 +180,3 @@ class Search:
     def at_boundary(self, trial: Trial) -> bool:
         m0 = self.m0(trial)
         return bool(m0.min() < BOUNDARY or m0.max() > 1 / BOUNDARY)
-
-    def starts(self, unscaled: Array) -> list[Array]:
-        """The fit without scaling: with a scale of one, and with the scale of the most unusual
-        household nearly doubled, or halved."""
-        named, z = dict(zip(self.unscaled.names, unscaled)), self.surface.z
-        scales = [self.names[k] for k in self.surface.at_scale]
-        reach = np.abs(z).max(axis=1) * len(z)
-        steps = (0.0, 0.9, -0.5) if len(z) else (0.0,)
-        return [self.free(named | dict(zip(scales, step / reach))) for step in steps]
-
-    def shortlist(self, starts: list[Array], maxiter: int) -> list[Array]:
-        """In a large sample, the starts are first tried on a part of it. If they all reach one
-        peak, at which the scale is well determined, that peak is the only start needed."""
-        step = len(self.problem.weights) // max(PILOT_ROWS, 2 * len(starts[0]))
-        if step < 3 or len(starts) == 1 or self.censored is not None:
-            return starts
-        weights = self.problem.weights[::step]
-        pilot = replace(
-            self.problem,
-            surface=self.surface.take(slice(None, None, step)),
-            weights=weights / weights.mean(),
-            sketch=None,
-        )
-        if len(ends := self._ends(pilot, starts, 0.5, maxiter)) != 1 or not ends[0].converged:
-            return starts
-        top, z = ends[0].top, self.surface.z
-        to_scale = self.problem.basis[self.surface.at_scale].toarray()
-        cov = to_scale @ invert_information(top.curvature) @ to_scale.T
-        errors = np.sqrt(np.einsum("kt,kt->t", cov @ z, z)) / self.m0(top)
-        return [top.x] if errors.max() < WELL_DETERMINED else starts
-
-    def run(self, starts: list[Array], tol: float, maxiter: int) -> list[Ascent[Trial]]:
-        if not (ends := self._ends(self.problem, starts, tol, maxiter)):
-            raise DataError(
-                "The likelihood cannot be evaluated at any start. Set alpha0='auto', and check "
-                "that the shares vary independently."
-            )
-        return ends
-
-    def _ends(
-        self, problem: Problem, starts: list[Array], tol: float, maxiter: int
-    ) -> list[Ascent[Trial]]:
-        """The distinct end points, highest first. A climb stops early on meeting another's peak."""
-        ends: list[Ascent[Trial]] = []
-
-        def met(trial: Trial) -> bool:
-            gaps = ((trial.x - end.top.x, end.top.rough_curvature) for end in ends)
-            return any(gap @ curvature @ gap < MET for gap, curvature in gaps)
-
-        def stop(trial: Trial) -> bool:
-            return self.at_boundary(trial) or met(trial)
-
-        for start in starts:
-            with np.errstate(all="ignore"), suppress(ValueError):
-                ascent = maximise(self.trial(start, problem), tol, maxiter, stop)
-                if not met(ascent.top):
-                    ends.append(ascent)
-        return sorted(ends, key=lambda end: -end.top.llf)
-
-    def table(self, ascents: list[Ascent[Trial]]) -> pd.DataFrame:
-        rows = [
-            [end.top.llf, self.m0(end.top).min(), self.at_boundary(end.top), end.converged]
-            for end in ascents
-        ]
-        return pd.DataFrame(
-            rows, range(1, len(rows) + 1), ["llf", "smallest scale", "boundary", "converged"]
-        )

@@ -6,7 +6,7 @@ import numpy as np
 
 from ....arrays import Array, Rows, chunks
 from ....core.system import Point
-from ....estimators.low_rank_sur import Common
+from ....estimators.low_rank_sur import ROWS, Common
 from .scaling import Scaled
 from .terms import Terms, as_matrix
 
@@ -37,6 +37,8 @@ class ShareSurface:
         blocks = [np.ones((1, len(point))), shifters, prices[:-1] - prices[-1], level, controls, z]
         self.variables = np.concatenate(blocks, out=np.empty((terms.z.stop, len(point))))
 
+        self.traits = self.variables[np.r_[0, terms.z]]  # the constant and z
+
         features = []
         if system.index is None:
             self.budget = point.log_expenditure - system.alpha0 - prices[-1]
@@ -65,7 +67,7 @@ class ShareSurface:
             self.outcomes[:, rows].copy(),
             self.variables[:, rows].copy(),
         )
-        part.budget = self.budget[rows]
+        part.budget, part.traits = self.budget[rows], self.traits[:, rows].copy()
         return part
 
     def at(self, params: Array) -> "ShareValue":
@@ -79,51 +81,52 @@ class ShareValue:
         self.surface, self.m0 = surface, 1 + params[surface.at_scale] @ surface.z
         if self.m0.min() <= 0:
             raise ValueError("The scale is not positive.")
-        own, *of_features = np.split(surface.spread @ params, surface.ends[:-1])
-        self.own = own.reshape(len(surface.kept), -1)
-        self.real = self.deflated = surface.budget
-        if of_features:
-            index, *log_b = map(self._sum_of_features, surface.pairs, of_features)
-            self.real = self.deflated = surface.budget - np.log(self.m0) - index
-            if log_b:
-                self.deflated = self.real * np.exp(-log_b[0])
+        coefficients = surface.spread @ params
+        self.own = coefficients[: surface.ends[0]].reshape(len(surface.kept), -1)
+        real, self.deflated = self._real_expenditure(coefficients)
+        square = [(real * self.deflated)[None]] if surface.system.quadratic else []
+        fixed = surface.variables[: surface.terms.z.start]
+        self.regressors = np.concatenate([fixed, real[None], *square, surface.z * real])
 
-    def _sum_of_features(self, pairs: tuple[Array, ...], coefficients: Array) -> Array:
-        """Over those in prices."""
-        variables, relative = self.surface.variables, self.surface.terms.relative
-        table, total = (
-            np.zeros((len(self.surface.system.goods), len(variables))),
-            np.empty(len(self.m0)),
-        )
-        table[pairs] = coefficients
-        for rows in chunks(len(total), 4096):
-            part = variables[:, rows]
-            np.einsum("it,it->t", table[:-1] @ part, part[relative], out=total[rows])
-        return total
-
-    def _regressors(self, variables: Array, rows: Rows) -> Array:
-        real, z = self.real[rows], self.surface.terms.z
-        square = [real * self.deflated[rows]] if self.surface.system.quadratic else []
-        return np.vstack([variables[: z.start], real, *square, variables[z] * real])
+    def _real_expenditure(self, coefficients: Array) -> tuple[Array, Array]:
+        """Its log r, and r / b."""
+        surface, ends = self.surface, self.surface.ends
+        if not surface.pairs:
+            return surface.budget, surface.budget
+        variables, relative = surface.variables, surface.variables[surface.terms.relative]
+        table = np.zeros((len(relative) + 1, len(variables)))
+        table[surface.pairs[0]] = coefficients[ends[0] : ends[1]]
+        real = surface.budget - np.log(self.m0) - _bilinear(relative, table[:-1], variables)
+        if not surface.system.quadratic:
+            return real, real
+        table = coefficients[ends[1] :].reshape(len(relative), -1)
+        return real, real * np.exp(-_bilinear(surface.traits, table.T, relative))
 
     def fitted(self, rows: Rows) -> Array:
-        return self.own @ self._regressors(self.surface.variables[:, rows], rows)
+        return self.own @ self.regressors[:, rows]
 
     def jacobian(self, rows: Rows) -> tuple[Array, list[Common]]:
         """dw_i = own' d theta_i - mu_i (da + d ln m0) - q_i d ln b, where mu_i is the share's slope
         in log expenditure and q_i its quadratic term."""
-        surface, terms = self.surface, self.surface.terms
-        variables = surface.variables[:, rows]
-        own = self._regressors(variables, rows)
+        surface, terms, own = self.surface, self.surface.terms, self.regressors[:, rows]
         if not surface.pairs:
             return own, []
-        left = np.vstack([variables[terms.relative], 1 / self.m0[rows]])
-        # Those of real expenditure, its square and its products with z, and their derivatives by it
-        slopes = -self.own[:, terms.z.start :]
-        by_square = [2 * self.deflated[rows]] if surface.system.quadratic else []
-        levers = np.vstack([variables[0], *by_square, variables[terms.z]])
-        commons = [Common(slopes, levers, left, variables, surface.pairs[0])]
-        if surface.system.quadratic:
-            square = own[terms.z.start + 1 : terms.z.start + 2]
-            commons.append(Common(slopes[:, 1:2], square, left, variables, surface.pairs[1]))
-        return own, commons
+        variables, traits = surface.variables[:, rows], surface.traits[:, rows]
+        left = np.concatenate([variables[terms.relative], 1 / self.m0[None, rows]])
+        slopes = -self.own[:, terms.z.start :]  # beta, any lambda, and eta
+        if not surface.system.quadratic:
+            return own, [Common(slopes, traits, left, variables, surface.pairs[0])]
+        levers = np.concatenate([traits[:1], 2 * self.deflated[None, rows], traits[1:]])
+        square = own[None, terms.z.start + 1]
+        return own, [
+            Common(slopes, levers, left, variables, surface.pairs[0]),
+            Common(slopes[:, 1:2], square, left, traits, surface.pairs[1]),
+        ]
+
+
+def _bilinear(left: Array, table: Array, right: Array) -> Array:
+    """left_t' table right_t, for each household t."""
+    found = np.empty(left.shape[1])
+    for rows in chunks(len(found), ROWS):
+        np.einsum("kt,kt->t", left[:, rows], table @ right[:, rows], out=found[rows])
+    return found

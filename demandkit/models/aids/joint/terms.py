@@ -62,11 +62,9 @@ class Terms:
         return found
 
     def in_log_b(self) -> dict[tuple[int, int], Coefficient]:
-        count = len(self.table) - 1
-        found = {(i, 0): Coefficient([self.at.beta[i]]) for i in range(count)}
-        for i, k in np.ndindex(count, len(self.at_scale)):
-            found[i, self.z.start + k] = Coefficient([self.eta[i, k]])
-        return found
+        """The features of ln b, keyed by i and the other variable's place in (1, z)."""
+        slopes = np.column_stack([self.at.beta, self.eta])[:-1]
+        return {(i, k): Coefficient([place]) for (i, k), place in np.ndenumerate(slopes)}
 
 
 def as_matrix(coefficients: list[Coefficient], count: int) -> Any:
