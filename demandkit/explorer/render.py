@@ -64,9 +64,10 @@ def heat_map(e: Elasticities) -> str:
     own_notes = [note for note in e.notes if note not in e.caveats]  # the status has the fit's
     point = escape(e.point_text)
     return (
-        f"<div>The row's quantity by expenditure and by the column's price, {escape(e.where)}. "
-        "Below each is its 95% interval; bold ones exclude zero.</div>"
+        f"<div>Elasticities {escape(e.where)}. A row has the responses of one good's quantity: "
+        "first to the budget, then to each price with the budget fixed (Marshallian). "
+        "Below each figure is its 95% interval; bold ones exclude zero.</div>"
         f'{html_notes(own_notes)}<div class="dk-scroll dk-heat"><table>'
         f"<thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>"
-        f"<small>{point}</small>"
+        f"<small>Evaluated at {point}</small>"
     )

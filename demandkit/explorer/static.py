@@ -67,6 +67,7 @@ def static_html(
     if home_label:
         inputs += f'<button class="dk-home" disabled>{escape(home_label)}</button>'
     tabs = "".join(control.html() for control in controls if control.kind == "tabs")
+    more = " Run the notebook for every control." if tabs else ""
     first = "".join(texts[k] for k in pages[",".join(map(str, home))])
     style, script = (
         (Path(__file__).parent / f"static.{end}").read_text("utf-8") for end in ("css", "js")
@@ -74,7 +75,7 @@ def static_html(
     return html_block(
         f'<style>{style}</style><div class="dk-explorer"><div class="dk-inputs">{inputs}</div>'
         f'{tabs}<div class="dk-page">{first}</div>'
-        "<small>Precomputed for the book. Run the notebook for every control.</small>"
+        f"<small>Precomputed for the book.{more}</small>"
         f'<script type="application/json">{grid}</script><script>{script}</script></div>'
     )
 

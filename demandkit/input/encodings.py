@@ -62,8 +62,9 @@ def _as_western(content: bytes, line: int, place: int) -> str:
     ):
         with suppress(UnicodeDecodeError):
             content.decode(page)
-            readings.append(f"'{page}' gives '{word.decode(page, errors='ignore')}'")
-    remedy = f"name its code page with encoding= (or --encoding). {'; '.join(readings)}"
+            if (reading := word.decode(page, "ignore")) != word.decode("cp1252", "replace"):
+                readings.append(f"'{page}' gives '{reading}'")
+    remedy = f"name its code page with encoding= (or --encoding). {'; '.join(readings)}".strip()
     try:
         text = content.decode("cp1252")
     except UnicodeDecodeError:

@@ -176,8 +176,12 @@ class Comparison:
     def distance(self) -> str:
         """The verdict, and how far the rebuilt figures are from the printed ones."""
         gaps = self.gap.stack().dropna()
-        sizes = f"The median gap is {gaps.median():.2g} and the largest {gaps.max():.2g}."
-        return f"Against {self.title}: {self.verdict} {sizes}"
+        row, column = gaps.idxmax()
+        return (
+            f"Against the paper's table “{self.title}”. {self.verdict} "
+            f"The median gap is {gaps.median():.2g}. The largest is in row “{row}”, column "
+            f"“{column}”: printed {self.printed.loc[row, column]}, ours {self.shown(row, column)}."
+        )
 
     def shown(self, row: str, column: str) -> str:
         """A rebuilt figure, to the printed precision."""

@@ -23,6 +23,7 @@ _STYLE = """<style>
 .dk .dk-ours td,.dk .dk-ours th{color:#1f7fc0;border-bottom:1px solid #8883;font-weight:400}
 .dk td.dk-differs{background:#d55e0038;font-weight:600;color:inherit}
 .dk td.dk-cause{white-space:normal;text-align:left;min-width:14em}
+.dk table:has(.dk-cause) thead th:last-child{text-align:left}
 .dk summary{cursor:pointer;margin:.4em 0}
 </style>"""
 

@@ -23,7 +23,7 @@ def sentence(evidence: str, score: Mapping[str, int]) -> str:
     """The verdict on these counts of cells."""
     if not EVIDENCE.get(evidence):
         source = "a simulation" if evidence == "simulation" else evidence
-        return f"Our figures come from {source}, so they are shown and not scored."
+        return f"Our figures come from {source}, so they need not match the printed ones."
     passed, failed, loose = (score.get(word, 0) for word in (*EVIDENCE[evidence], LOOSE))
     if not (total := passed + failed + loose):
         return "No figure here is an independent check, so none is scored."

@@ -90,6 +90,11 @@ def test_the_decimal_mark_comes_from_other_columns_or_the_caller(tmp_path):
     assert read(tmp_path, "a;b\n1.234;2\n", decimal=".")["a"][0] == 1.234
 
 
+def test_a_code_page_that_reads_the_same_is_not_offered(tmp_path):
+    with pytest.warns(dk.DataWarning, match=r"'café'.*--encoding\)\.$"):
+        read(tmp_path, "item,price\ncafé,2\n".encode("cp1252"))
+
+
 def test_assumptions_bring_warnings(tmp_path):
     with pytest.warns(dk.DataWarning, match="Windows-1252 \\('größe'"):
         read(tmp_path, TEXT.encode("cp1252"))

@@ -56,6 +56,7 @@ def test_each_test_is_a_wald_test_on_its_own_fit(frame):
             pytest.approx(test.statistic),
             test.df,
         )
+    assert fit.tests["exogeneity"].null.endswith("with no restrictions imposed")
     np.testing.assert_allclose(
         fit.tests_by_good()["exogeneity |t|"], free.tvalues.filter(like="rho").abs()
     )

@@ -169,7 +169,7 @@ def test_warnings():
     rng = np.random.default_rng(0)
     with pytest.warns(dk.RegularityWarning, match="not positive semi-definite"):
         model(panel(rng, [2] * 100, taste=0)).fit()
-    with pytest.warns(dk.IdentificationWarning, match=r"t \(standard.*beta \(standard"):
+    with pytest.warns(dk.IdentificationWarning, match=r"weights t \(.*beta \(standard"):
         model(panel(rng, [2] * 100, price_sd=0.002), beta=None, demographics=()).fit()
 
 

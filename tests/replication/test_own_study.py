@@ -73,7 +73,7 @@ def test_new_and_check(tmp_path, capsys):
     assert {file: file.read_bytes() for file in folder.iterdir()} == before
 
     notebook = nbformat.read(path, 4)
-    source = 'study.compare("1", rebuild(fit), "original data", causes={"meat": "a misprint"})'
+    source = 'study.compare("1", rebuild(fit), "original data", causes={None: "not known"})'
     notebook.cells.append(nbformat.v4.new_code_cell(source))
     nbformat.write(notebook, path)
     assert main(["check", str(folder)]) == 0

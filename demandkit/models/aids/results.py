@@ -163,14 +163,13 @@ class AIDSResults(AlmostIdealResults):
             gamma, (i, j) = fit._positions("gamma"), np.triu_indices(free, 1)
             pairs = np.column_stack([gamma[i, j], gamma[j, i]])
             return fit._test_zero("symmetry given homogeneity", pairs, (1.0, -1.0))
+        imposed = fit.model.restrictions
+        given = ", with no restrictions imposed" if imposed == "none" else f", given {imposed}"
         if name == "quadratic":
-            given = (
-                "" if self.model.restrictions == "none" else f", given {self.model.restrictions}"
-            )
             return fit._test_zero(
                 f"no quadratic terms, lambda = 0{given}", fit._positions("lambda")[:-1]
             )
-        return fit._test_zero("exogeneity, rho = 0", fit._positions("rho")[:-1])
+        return fit._test_zero(f"exogeneity, rho = 0{given}", fit._positions("rho")[:-1])
 
     def _test_makers(self) -> dict[str, Callable[[], ChiSquared]]:
         applies = {

@@ -34,7 +34,7 @@ def dependence_on_units(fit: "AIDSResults") -> list[str]:
         changes: dict[str, object] = {"data": sample.with_shares(sample.shares, centred)}
         twin_is, remedy = "prices scaled to a mean of one", " The Laspeyres index has no units."
     elif model.price_index == "translog" and model.alpha0 != "auto" and _may_differ(fit):
-        changes, twin_is, remedy = {"alpha0": "auto"}, "alpha0='auto', which has none", ""
+        changes, twin_is, remedy = {"alpha0": "auto"}, "the unit-free alpha0='auto'", ""
     else:
         return []
     with auxiliary():

@@ -61,7 +61,11 @@ class Attfield(Model):
                 values=FORMS,
                 help="Shares in levels (AIDS), or changes in quantities (Rotterdam).",
             ),
-            RESTRICTIONS_CHOICE,
+            replace(
+                RESTRICTIONS_CHOICE,
+                help="None is OLS, which assumes that expenditure is exogenous. "
+                "A restriction takes the place of that assumption.",
+            ),
             DEMOGRAPHICS_CHOICE,
         ]
 

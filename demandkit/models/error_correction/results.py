@@ -43,7 +43,7 @@ NULLS: dict[str, tuple[str, dict[str, Any], dict[str, Any]]] = {
         {"restrictions": "symmetry"},
     ),
     "exogeneity": (
-        "exogeneity, rho = 0",
+        "exogeneity of expenditure, rho = 0",
         {"restrictions": "none"},
         {"expenditure_instruments": ()},
     ),

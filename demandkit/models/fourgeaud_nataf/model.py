@@ -61,9 +61,7 @@ class FourgeaudNataf(Model):
     def choices(self) -> list[Choice]:
         betas = list(dict.fromkeys([0.0, 0.5, 1.0, 2.0, self.beta, None]))
         return [
-            Choice(
-                "curve", "Curve C(u)", values=list(CURVES), help="The shape of the Engel curves."
-            ),
+            Choice("curve", "Curve", values=list(CURVES), help="The shape of the Engel curves."),
             Choice(
                 "beta",
                 "beta",
@@ -203,8 +201,8 @@ def _without_errors(fit: FourgeaudNatafResults) -> list[str]:
         if len(fit.active_bounds) == len(fit.goods) - 1:
             fit.undefined += [f"t[{fit.t.idxmax()}]"]
         message = (
-            f"t is at its bound of zero for {quote(fit.active_bounds)}. What that fixes has no "
-            "standard error, and the other errors, which take it as known, are too small."
+            f"The weight t is at its bound of zero for {quote(fit.active_bounds)}, and so has no "
+            "standard error. The other errors take it as known, and are too small."
         )
         with quiet():  # the user asked for the bounds
             notes.append(caveat(Rank.IDENTIFICATION, message))
@@ -229,7 +227,7 @@ def _remarks(fit: FourgeaudNatafResults, errors_without_bounds: Array, ratios: A
         remarks.append(notify(message, RegularityWarning))
     weak = []
     if errors.t.max() > WEAK_T:
-        weak.append(f"t (standard error up to {errors.t.max():.2g})")
+        weak.append(f"the weights t (at these estimates, errors of up to {errors.t.max():.2g})")
     if errors.beta > WEAK_BETA:
         weak.append(f"beta (standard error {errors.beta:.2g})")
     if weak:
@@ -242,7 +240,7 @@ def _remarks(fit: FourgeaudNatafResults, errors_without_bounds: Array, ratios: A
     invalid = (state.ratio + np.maximum(state.ratio_slope, 0))[:, 0] >= 1
     if invalid.any() and fit._normalised is None:
         remarks.append(
-            f"In {invalid.sum():,} rows real expenditure is outside the range in which C(u) < u "
-            "and the income flexibility is negative (see .lower_bound())."
+            f"In {invalid.sum():,} rows real expenditure is outside the range in which the fitted "
+            "demands can come from maximising utility (see .lower_bound())."
         )
     return remarks

@@ -54,7 +54,7 @@ class JointEstimator(Estimator):
         if model.alpha0 == "auto" or not (model.scaling or model.censored):
             return []
         cause = "scaling" if model.scaling else "censoring"
-        return [f"With {cause}, results depend on alpha0 and on units; alpha0='auto' has none."]
+        return [f"With {cause}, results depend on alpha0 and on units; alpha0='auto' is unit-free."]
 
     def climb(self, search: Search, unscaled: Array) -> list[Ascent[Trial]]:
         starts = shortlist(search, three_starts(search, unscaled), self.maxiter)
