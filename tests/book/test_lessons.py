@@ -73,3 +73,12 @@ def test_a_folded_cell_says_what_it_holds(name):
         tags = cell.metadata.get("tags", [])
         if "solution" not in tags and {"hide-cell", "hide-input"} & set(tags):
             assert cell.source.startswith("# ")
+
+
+@pytest.mark.parametrize("name", NOTEBOOKS)
+def test_code_and_printed_lines_fit_the_page(name):
+    for cell in NOTEBOOKS[name].cells:
+        if cell.cell_type == "code" and "claims" not in cell.metadata.get("tags", []):
+            printed = [output.text for output in cell.outputs if output.get("name") == "stdout"]
+            lines = "\n".join([cell.source, *printed]).splitlines()
+            assert not [line for line in lines if len(line) > 90]
