@@ -44,7 +44,9 @@ class Common(NamedTuple):
 
     def summed(self, weights: Array) -> Array:
         """`features() @ weights`, without forming the features."""
-        return (self.left * weights @ self.right.T)[self.pairs]
+        if len(self.left) < len(self.right):
+            return (self.left * weights @ self.right.T)[self.pairs]
+        return (self.left @ (self.right * weights).T)[self.pairs]
 
 
 class Value(Protocol):

@@ -39,7 +39,7 @@ def maximise(
         if stop is not None and stop(at):
             raise np.linalg.LinAlgError
         if plain or not steps or outdated(at):
-            inverse = _inverse(at.rough_curvature)
+            inverse = inverse_of(at.rough_curvature)
         else:
             inverse = _updated(inverse, at.x - last.x, last.gradient - at.gradient)
         last, steps = at, steps + 1
@@ -48,7 +48,7 @@ def maximise(
     return climb(start, direction, Trial.moved, tol, maxiter, accelerate=False)
 
 
-def _inverse(information: Array) -> Array:
+def inverse_of(information: Array) -> Array:
     try:
         return invert_positive(information)
     except np.linalg.LinAlgError:  # as for the scale, when no share yet depends on expenditure

@@ -190,7 +190,8 @@ class AIDS(Model):
         the design's covariance if the data have one, and else with `censored` to "robust".
         `convention` computes as a program did: "aidsills-2015", "quaids-2012" or "micEconAids".
         `tol` bounds the last relative change: by default 1e-9, or the convention's 1e-5.
-        Maximum likelihood stops when its step is below 100 `tol` standard errors.
+        Maximum likelihood stops when its step is below 100 `tol` standard errors. With `scaling`,
+        `constraints`, `concave` or `censored`, `tol` is 1e-7 by default.
         """
         options: dict[str, Any] = {"method": method, "cov_type": cov_type, "convention": convention}
         options |= {"tol": tol, "maxiter": maxiter, "hac_lags": hac_lags}

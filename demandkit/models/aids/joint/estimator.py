@@ -30,6 +30,8 @@ class JointEstimator(Estimator):
     """There is no ILLE, so the default method is maximum likelihood, or two steps if censored."""
 
     results = JointResults
+    # A climb ends within 1e-5 standard errors of its peak, and 1e-10 of its log-likelihood.
+    default_tol = 1e-7
 
     def results_for(self, model: "AIDS") -> type[AIDSResults] | None:
         return CensoredResults if model.censored else self.results

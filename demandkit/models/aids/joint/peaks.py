@@ -9,9 +9,9 @@ import pandas as pd
 
 from ....arrays import Array
 from ....errors import DataError
-from ....estimators.climb import Ascent, invert_information
+from ....estimators.climb import Ascent
 from ....estimators.low_rank_sur import Problem, Trial
-from ....estimators.quasi_newton import maximise
+from ....estimators.quasi_newton import inverse_of, maximise
 from .search import Search
 
 # Two climbs have met when their squared distance, in standard errors, is below this.
@@ -21,8 +21,9 @@ PILOT_ROWS, PILOT_STEPS = 600, 8
 FAR_BELOW = 25.0
 # A household whose scale is below this is said to need almost nothing.
 SMALL_SCALE = 0.1
-# The largest standard error of any household's log scale.
-WELL_DETERMINED = 0.15
+# The largest standard error of any household's log scale: at a firm peak, and at a start that
+# is worth a pilot.
+WELL_DETERMINED, HOPELESS = 0.15, 1.0
 
 
 def three_starts(search: Search, unscaled: Array) -> list[Array]:
@@ -49,19 +50,27 @@ def shortlist(search: Search, starts: list[Array], maxiter: int) -> list[Array]:
         weights=weights / weights.mean(),
         sketch=None,
     )
-    first = _ends(search, pilot, starts[:1], 0.5, maxiter)
-    if not (first and first[0].converged and _scale_is_well_determined(search, first[0].top)):
+    if (first := _firm_peak(search, pilot, starts[0], maxiter)) is None:
         return starts
-    best, *others = _ends(search, pilot, starts[1:], 0.5, min(maxiter, PILOT_STEPS), first)
-    alone = best is first[0] and all(end.top.llf < best.top.llf - FAR_BELOW for end in others)
+    best, *others = _ends(search, pilot, starts[1:], 0.5, min(maxiter, PILOT_STEPS), [first])
+    alone = best is first and all(end.top.llf < best.top.llf - FAR_BELOW for end in others)
     return [best.top.x] if alone else starts
 
 
-def _scale_is_well_determined(search: Search, top: Trial) -> bool:
+def _firm_peak(search: Search, pilot: Problem, x: Array, maxiter: int) -> Ascent[Trial] | None:
+    """The peak above `x`, if the scale is well determined there."""
     to_scale, z = search.problem.basis[search.surface.at_scale].toarray(), search.surface.z
-    cov = to_scale @ invert_information(top.curvature) @ to_scale.T
-    errors = np.sqrt(np.einsum("kt,kt->t", cov @ z, z)) / search.m0(top)
-    return bool(errors.max() < WELL_DETERMINED)
+
+    def error(at: Trial) -> float:
+        cov = to_scale @ inverse_of(at.curvature) @ to_scale.T
+        return float(np.max(np.sqrt(np.einsum("kt,kt->t", cov @ z, z)) / search.m0(at)))
+
+    with np.errstate(all="ignore"), suppress(ValueError):
+        if error(start := search.trial(x, pilot)) < HOPELESS:
+            ascent = maximise(start, 0.5, maxiter, search.at_boundary)
+            if ascent.converged and error(ascent.top) < WELL_DETERMINED:
+                return ascent
+    return None
 
 
 def climb_from(

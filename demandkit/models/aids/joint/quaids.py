@@ -68,6 +68,7 @@ class QuaidsResults(JointResults):
 
 class Quaids(JointEstimator):
     results = QuaidsResults
+    default_tol = 1e-9  # the article prints eight decimals
 
     def prepared(self, model: "AIDS") -> "AIDS":
         return model._redrawn(as_stored(model.data))

@@ -177,6 +177,14 @@ class Search:
     def m0(self, trial: Trial) -> Array:
         return 1 + trial.params[self.surface.at_scale] @ self.surface.z
 
+    @cached_property
+    def _ranges(self) -> Array:
+        return np.array([self.surface.z.min(axis=1), self.surface.z.max(axis=1)])
+
     def at_boundary(self, trial: Trial) -> bool:
+        """The ranges of the scaling variables bound the scale, and usually settle it."""
+        terms = self._ranges * trial.params[self.surface.at_scale]
+        if terms.min(axis=0).sum() + 1 > BOUNDARY and terms.max(axis=0).sum() + 1 < 1 / BOUNDARY:
+            return False
         m0 = self.m0(trial)
         return bool(m0.min() < BOUNDARY or m0.max() > 1 / BOUNDARY)
