@@ -175,12 +175,15 @@ class Comparison:
 
     def distance(self) -> str:
         """The verdict, and how far the rebuilt figures are from the printed ones."""
+        verdict = f"Against the paper's table “{self.title}”. {self.verdict}"
+        if self.scored and self.differences().empty:
+            return verdict
         gaps = self.gap.stack().dropna()
         row, column = gaps.idxmax()
         return (
-            f"Against the paper's table “{self.title}”. {self.verdict} "
-            f"The median gap is {gaps.median():.2g}. The largest is in row “{row}”, column "
-            f"“{column}”: printed {self.printed.loc[row, column]}, ours {self.shown(row, column)}."
+            f"{verdict} The median gap is {gaps.median():.2g}. The largest is in row “{row}”, "
+            f"column “{column}”: printed {self.printed.loc[row, column]}, "
+            f"ours {self.shown(row, column)}."
         )
 
     def shown(self, row: str, column: str) -> str:

@@ -81,7 +81,6 @@ def test_every_control_and_tab(chapter):
         assert [bool(tab.value) for tab in explorer.tabs.children].count(True) == 1
     if chapter[:2] in ("02", "03", "04", "05", "06", "11", "12"):
         assert "Against " in explorer.status.value
-        assert "The largest is in row" in explorer.status.value
 
 
 @pytest.mark.parametrize("chapter", SLIDER_CHAPTERS)

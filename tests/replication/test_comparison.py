@@ -34,6 +34,7 @@ def test_cells_are_judged_at_the_printed_precision():
 def test_the_distance_names_the_cell_that_is_furthest_off():
     found = KIM.compare("3", TABLE.mask(TABLE == 1.26, 1.3), "other data")
     assert found.distance().endswith("“meats”, column “expenditure”: printed 1.26, ours 1.30.")
+    assert KIM.compare("3", TABLE, "original data").distance().endswith("are reproduced.")
 
 
 def test_a_comparison_opens_as_its_verdict_and_reads_without_styles():
