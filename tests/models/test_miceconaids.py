@@ -9,6 +9,7 @@ from scipy.linalg import block_diag
 from scipy.optimize import least_squares
 
 import demandkit as dk
+from demandkit.replication import check_claims
 from tests.designs import as_data
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -61,11 +62,38 @@ def test_the_vignettes_likelihood_ratios(food):
         ("paasche", "beta", 0.32745, 0.04069),
         ("laspeyres", "beta", 0.32513, 0.04149),
         ("mean-stone", "alpha", -0.24814, 0.07070),
+        ("tornqvist", "alpha", -1.57240, 0.23615),
     ],
 )
 def test_the_output_saved_with_the_package(food, index, name, estimate, se):
     row = in_r(food, price_index=index).table().loc[f"{name}[wFood1]"]
     assert list(row[:2]) == pytest.approx([estimate, se], abs=1e-5 if index == "translog" else 5e-6)
+
+
+@pytest.mark.parametrize(
+    ("index", "restrictions", "shares", "first_row"),
+    [
+        ("stone", "symmetry", "predicted", "2.036 -0.991 -0.657 -0.175 -0.213"),
+        ("lagged-stone", "symmetry", "predicted", "2.049 -0.9754 -0.6557 -0.178 -0.240"),
+        ("lagged-stone", "symmetry", "observed", "2.058 -0.9726 -0.6586 -0.1801 -0.246"),
+        ("lagged-stone", "homogeneity", "predicted", "2.0617 -0.982 -0.6021 -0.2878 -0.189"),
+        ("paasche", "symmetry", "predicted", "2.047 -1.006 -0.665 -0.1732 -0.203"),
+        ("laspeyres", "symmetry", "predicted", "2.040 -1.02 -0.6452 -0.17023 -0.207"),
+        ("mean-stone", "symmetry", "predicted", "2.040 -1.02 -0.6452 -0.17023 -0.207"),
+        ("tornqvist", "symmetry", "predicted", "2.045 -1.012 -0.656 -0.172 -0.206"),
+    ],
+)
+def test_the_saved_elasticities_of_the_linear_models(food, index, restrictions, shares, first_row):
+    e = in_r(food, price_index=index, restrictions=restrictions).elasticities(shares=shares)
+    found = [e.expenditure.iloc[0], *e.marshallian.iloc[0]]
+    check_claims(*zip(found, first_row.split()))
+
+
+def test_the_saved_output_with_a_shifter(food):
+    table = in_r(food, price_index="mean-stone", demographics="trend").table()
+    found = table.loc[["beta[wFood2]", "alpha[wFood2,trend]", "gamma[wFood1,wFood2]"]].iloc[:, :2]
+    saved = [[-0.147343, 0.053201], [0.001174, 0.000258], [-0.113296, 0.014360]]
+    np.testing.assert_allclose(found, saved, atol=5e-7, rtol=0)
 
 
 @pytest.mark.parametrize("index", ["translog", "stone", "laspeyres", "tornqvist"])
