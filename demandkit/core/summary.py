@@ -18,6 +18,7 @@ STYLE = """<style>
 .dk .dk-heat{font-size:.9em}
 .dk .dk-heat td{padding:.15em .4em}
 .dk .dk-heat small{font-size:.8em}
+.dk .dk-heat tbody th{white-space:normal}
 .dk table{border-collapse:collapse;margin:0;width:auto;table-layout:auto;font-size:1em;
 font-variant-numeric:tabular-nums}
 .dk th,.dk td{padding:.15em .6em;text-align:right;white-space:nowrap;border:0}

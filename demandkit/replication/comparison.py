@@ -175,7 +175,7 @@ class Comparison:
 
     def distance(self) -> str:
         """The verdict, and how far the rebuilt figures are from the printed ones."""
-        verdict = f"Against the paper's table “{self.title}”. {self.verdict}"
+        verdict = f"Against “{self.title}”. {self.verdict}"
         if self.scored and self.differences().empty:
             return verdict
         gaps = self.gap.stack().dropna()

@@ -205,7 +205,7 @@ class ErrorCorrectionResults(AlmostIdealResults):
 
     @property
     def _remedy_for_shares(self) -> str:
-        return "They are the long run's, and a linear one suits small or drifting shares badly."
+        return "These are long-run shares, and a linear model suits small or drifting shares badly."
 
     @property
     def _remedy_for_autocorrelation(self) -> str | None:
