@@ -43,7 +43,7 @@ class Common(NamedTuple):
         return self.left[self.pairs[0]] * self.right[self.pairs[1]]
 
     def summed(self, weights: Array) -> Array:
-        """`features() @ weights`, without forming the features."""
+        """`features() @ weights`, without forming the features. The shorter side is weighted."""
         if len(self.left) < len(self.right):
             return (self.left * weights @ self.right.T)[self.pairs]
         return (self.left @ (self.right * weights).T)[self.pairs]

@@ -189,9 +189,9 @@ class AIDS(Model):
         (Newey and West's, for a time series, over `hac_lags` periods). The default gives way to
         the design's covariance if the data have one, and else with `censored` to "robust".
         `convention` computes as a program did: "aidsills-2015", "quaids-2012" or "micEconAids".
-        `tol` bounds the last relative change: by default 1e-9, or the convention's 1e-5.
-        Maximum likelihood stops when its step is below 100 `tol` standard errors. With `scaling`,
-        `constraints`, `concave` or `censored`, `tol` is 1e-7 by default.
+        `tol` bounds the last relative change: by default 1e-9, or 1e-7 with `scaling`,
+        `constraints`, `concave` or `censored`. A convention has its own default.
+        Maximum likelihood stops when its step is below 100 `tol` standard errors.
         """
         options: dict[str, Any] = {"method": method, "cov_type": cov_type, "convention": convention}
         options |= {"tol": tol, "maxiter": maxiter, "hac_lags": hac_lags}
