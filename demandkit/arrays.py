@@ -6,14 +6,33 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 Array = NDArray[Any]
 Rows = slice | Array
+
+# Up to this many cells, a dense product takes less time than the call of a sparse one.
+SMALL_MATRIX = 10_000
 
 
 def chunks(count: int, size: int) -> Iterator[slice]:
     """Slices that cover `count` rows, so that temporaries stay in the processor's cache."""
     return (slice(start, min(start + size, count)) for start in range(0, count, size))
+
+
+def dense(matrix: Any) -> Array:
+    return matrix.toarray() if sparse.issparse(matrix) else matrix
+
+
+def sparse_if_large(matrix: Any) -> Any:
+    """A matrix that is mostly zeros, in the form whose products are fastest."""
+    rows, columns = matrix.shape
+    return dense(matrix) if rows * columns <= SMALL_MATRIX else sparse.csr_array(matrix)
+
+
+def kronecker(left: Array, right: Array) -> Array:
+    """`np.kron` of two matrices, without its checks, which cost more than a small product."""
+    return (left[:, None, :, None] * right[:, None]).reshape(len(left) * len(right), -1)
 
 
 @cache

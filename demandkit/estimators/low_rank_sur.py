@@ -16,7 +16,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ..arrays import Array, Rows, chunks, gaussian_llf
+from ..arrays import Array, Rows, chunks, gaussian_llf, kronecker, sparse_if_large
 from .basis import invert_positive
 from .covariance import outer_by_row
 from .sketch import Sketch
@@ -58,7 +58,7 @@ class Value(Protocol):
 
 
 class Surface(Protocol):
-    """Outcomes (m, n), and the sparse `spread` that gives the coefficients, c = spread @ params."""
+    """Outcomes (m, n), and the matrix `spread` that gives the coefficients, c = spread @ params."""
 
     outcomes: Array
     spread: Any
@@ -81,7 +81,7 @@ class Problem:
     @cached_property
     def to_free(self) -> Any:
         """Takes derivatives by the coefficients to derivatives by x."""
-        return (self.surface.spread @ self.basis).T.tocsr()
+        return sparse_if_large((self.surface.spread @ self.basis).T)
 
     @cached_property
     def _equal_weights(self) -> bool:
@@ -113,9 +113,10 @@ class Trial:
     def moved(self, x: Array) -> "Trial":
         return type(self)(self.problem, x)
 
-    def _pulls(self, rows: Rows) -> Array:
-        """The derivative of the likelihood by each fitted value, (m, rows)."""
-        return self.problem.weighted(self.precision @ self.residuals[:, rows], rows)
+    def _errors(self, rows: Rows) -> Array:
+        """The residuals times the weights. Sigma^-1 makes them the pulls, which are the
+        derivatives of the likelihood by the fitted values."""
+        return self.problem.weighted(self.residuals[:, rows], rows)
 
     def pulled_back(self, pulls: Array, rows: Rows) -> Array:
         """Each row's J_t' pulls_t by x, (x, rows), for `pulls` (m, rows)."""
@@ -129,19 +130,24 @@ class Trial:
             *(term.features() * term.along(pulls) for term in commons),
         ]
 
-    def _summed(self, pulls: Array, rows: Rows) -> list[Array]:
-        """`_by_row`, summed over the rows."""
+    def _summed(self, errors: Array, rows: Rows) -> list[Array]:
+        """`_by_row` of the pulls Sigma^-1 `errors`, summed over the rows. The pulls are never
+        formed, since Sigma^-1 can multiply the small matrices instead."""
         own, commons = self.value.jacobian(rows)
-        return [(pulls @ own.T).ravel(), *(term.summed(term.along(pulls)) for term in commons)]
+        found = [(self.precision @ (errors @ own.T)).ravel()]
+        for term in commons:
+            weighted = term._replace(slopes=self.precision @ term.slopes)
+            found.append(term.summed(weighted.along(errors)))
+        return found
 
     def scores(self, rows: Rows) -> Array:
         """Each row's weighted score by x, (x, rows)."""
-        return self.pulled_back(self._pulls(rows), rows)
+        return self.pulled_back(self.precision @ self._errors(rows), rows)
 
     @cached_property
     def gradient(self) -> Array:
         return self.problem.to_free @ sum(
-            np.concatenate(self._summed(self._pulls(rows), rows))
+            np.concatenate(self._summed(self._errors(rows), rows))
             for rows in chunks(len(self.problem.weights), ROWS)
         )
 
@@ -190,7 +196,7 @@ class Trial:
     def _lower_half(self, sums: list[Array]) -> Array:
         """The blocks of the information by the coefficients, with those on the diagonal halved."""
         summed, half = iter(sums), np.zeros((self.problem.to_free.shape[1],) * 2)
-        own = np.kron(self.precision, next(summed))
+        own = kronecker(self.precision, next(summed))
         half[: len(own), : len(own)], end = own / 2, len(own)
         for k, term in enumerate(self.value.jacobian(slice(0))[1]):
             start, end = end, end + len(term.pairs[0])

@@ -7,13 +7,15 @@ import pandas as pd
 import pytest
 from scipy.linalg import eigvalsh
 from scipy.optimize import brentq, minimize
+from scipy.sparse import issparse
 from scipy.stats import multivariate_normal
 
 import demandkit as dk
+from demandkit import arrays
 from demandkit.arrays import numerical_jacobian
 from demandkit.cli import main
 from demandkit.estimators.sketch import by_leverage
-from demandkit.models.aids.joint import peaks, search
+from demandkit.models.aids.joint import peaks, search, surface
 from tests.designs import SCALED, as_data, ray_shares, scaled_survey
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -299,3 +301,20 @@ def test_a_higher_peak_at_a_small_scale_is_reported(monkeypatch):
     by_hand = multivariate_normal(cov=errors.T @ errors / len(errors)).logpdf(errors).sum()
     assert list(fit.maxima["llf"]) == pytest.approx([by_hand, fit.llf], abs=1e-5)
     assert rival.notes[0].startswith("The scale falls to 0.032")
+
+
+def test_households_are_grouped_by_every_scaling_variable():
+    z = np.array([[2, 2, 2, 2, 2], [0, 1, 0, 1, 0], [1e9, 1e9, 1e9, 1e9 + 1e-6, 1e9]])
+    types, codes = surface._types(z)
+    assert codes.tolist() == [0, 1, 0, 2, 0] and np.array_equal(types[:, codes], z)
+
+
+@pytest.mark.parametrize("options", [{}, {"constraints": "beta[a] = beta[b]"}])
+def test_sparse_and_dense_matrices_give_the_same_fit(frame, options, monkeypatch):
+    model = dk.AIDS(as_data(frame), True, scaling="kids", **options)
+    small = model.fit()
+    monkeypatch.setattr(arrays, "SMALL_MATRIX", 0)
+    large = replace(model).fit()
+    assert issparse(large.search.problem.basis) and not issparse(small.search.problem.basis)
+    assert ((small.params - large.params) / large.bse).abs().max() < 1e-4
+    np.testing.assert_allclose(small.bse, large.bse, rtol=1e-4)

@@ -3,16 +3,15 @@
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from scipy.linalg import null_space
 
-from ....arrays import Array
+from ....arrays import Array, dense, sparse_if_large
 from ....core.restrictions import linear_restrictions
 from .surface import ShareSurface
 
 
 def free_parameters(surface: ShareSurface, restrictions: str, own: list[int]) -> tuple[Array, Any]:
-    """`origin` and a sparse `basis`, with params = origin + basis @ x.
+    """`origin` and `basis`, with params = origin + basis @ x.
 
     The free ones are the first N-1 goods' coefficients, the scale, and those at the places `own`.
     """
@@ -34,7 +33,7 @@ def free_parameters(surface: ShareSurface, restrictions: str, own: list[int]) ->
     for column, (places, move) in enumerate(moves):
         basis[places, column] = move
     origin[at.alpha[-1, 0]] = 1
-    return origin, sparse.csr_array(basis)
+    return origin, sparse_if_large(basis)
 
 
 def constrained(origin: Array, basis: Any, text: str, names: list[str]) -> tuple[Array, Any]:
@@ -54,4 +53,4 @@ def constrained(origin: Array, basis: Any, text: str, names: list[str]) -> tuple
     involved = np.abs(on_free).max(axis=0) > 1e-12
     left = basis[:, involved] @ null_space(on_free[:, involved], rcond=1e-10)
     left[np.abs(left) < 1e-12], origin[np.abs(origin) < 1e-13] = 0, 0
-    return origin, sparse.hstack([basis[:, ~involved], sparse.csr_array(left)], format="csr")
+    return origin, sparse_if_large(np.hstack([dense(basis[:, ~involved]), left]))

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ....arrays import Array
+from ....arrays import Array, dense
 from ....errors import DataError
 from ....estimators.climb import Ascent
 from ....estimators.low_rank_sur import Problem, Trial
@@ -29,7 +29,7 @@ WELL_DETERMINED, HOPELESS = 0.15, 1.0
 def three_starts(search: Search, unscaled: Array) -> list[Array]:
     """The fit without scaling: with a scale of one, and with the scale of the most unusual
     household nearly doubled, or cut to a tenth. Peaks often lie near that boundary."""
-    named, z = dict(zip(search.unscaled.names, unscaled)), search.surface.z
+    named, z = dict(zip(search.unscaled.names, unscaled)), search.surface.types
     steps = (0.0, 0.9, -0.9) if len(z) else (0.0,)
     params = np.array([[named.get(name, 0.0) for name in search.names]] * len(steps))
     params[:, search.surface.at_scale] = np.outer(steps, 1 / np.abs(z).max(axis=1)) / len(z)
@@ -59,11 +59,11 @@ def shortlist(search: Search, starts: list[Array], maxiter: int) -> list[Array]:
 
 def _firm_peak(search: Search, pilot: Problem, x: Array, maxiter: int) -> Ascent[Trial] | None:
     """The peak above `x`, if the scale is well determined there."""
-    to_scale, z = search.problem.basis[search.surface.at_scale].toarray(), search.surface.z
+    to_scale, z = dense(search.problem.basis[search.surface.at_scale]), search.surface.types
 
     def error(at: Trial) -> float:
         cov = to_scale @ inverse_of(at.curvature) @ to_scale.T
-        return float(np.max(np.sqrt(np.einsum("kt,kt->t", cov @ z, z)) / search.m0(at)))
+        return float(np.max(np.sqrt(np.einsum("kt,kt->t", cov @ z, z)) / search.scales(at)))
 
     with np.errstate(all="ignore"), suppress(ValueError):
         if error(start := search.trial(x, pilot)) < HOPELESS:
@@ -118,12 +118,12 @@ def chosen(search: Search, ascents: list[Ascent[Trial]]) -> Ascent[Trial]:
     """
     peaks = [ascent for ascent in ascents if ascent.converged] or ascents[:1]
     near = (peak for peak in peaks if peak.top.llf > peaks[0].top.llf - FAR_BELOW)
-    return next((peak for peak in near if search.m0(peak.top).min() >= SMALL_SCALE), peaks[0])
+    return next((peak for peak in near if search.scales(peak.top).min() >= SMALL_SCALE), peaks[0])
 
 
 def table_of_ends(search: Search, ascents: list[Ascent[Trial]]) -> pd.DataFrame:
     rows = [
-        [end.top.llf, search.m0(end.top).min(), search.at_boundary(end.top), end.converged]
+        [end.top.llf, search.scales(end.top).min(), search.at_boundary(end.top), end.converged]
         for end in ascents
     ]
     return pd.DataFrame(

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from ....arrays import Array, with_last_good
@@ -172,19 +173,16 @@ class Search:
     def nearest(self, params: Array) -> Array:
         """The free parameters nearest to each row."""
         basis, gaps = self.problem.basis, params - self.problem.origin
-        return spsolve((basis.T @ basis).tocsc(), basis.T @ gaps.T).T.reshape(len(params), -1)
+        solve = spsolve if sparse.issparse(basis) else np.linalg.solve
+        return solve(basis.T @ basis, basis.T @ gaps.T).T.reshape(len(params), -1)
+
+    def scales(self, trial: Trial) -> Array:
+        """m0 for each type of household."""
+        return 1 + trial.params[self.surface.at_scale] @ self.surface.types
 
     def m0(self, trial: Trial) -> Array:
-        return 1 + trial.params[self.surface.at_scale] @ self.surface.z
-
-    @cached_property
-    def _ranges(self) -> Array:
-        return np.array([self.surface.z.min(axis=1), self.surface.z.max(axis=1)])
+        return self.scales(trial)[self.surface.type_of_row]
 
     def at_boundary(self, trial: Trial) -> bool:
-        """The ranges of the scaling variables bound the scale, and usually settle it."""
-        terms = self._ranges * trial.params[self.surface.at_scale]
-        if terms.min(axis=0).sum() + 1 > BOUNDARY and terms.max(axis=0).sum() + 1 < 1 / BOUNDARY:
-            return False
-        m0 = self.m0(trial)
-        return bool(m0.min() < BOUNDARY or m0.max() > 1 / BOUNDARY)
+        scales = self.scales(trial)
+        return bool(scales.min() < BOUNDARY or scales.max() > 1 / BOUNDARY)

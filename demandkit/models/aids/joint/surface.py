@@ -3,6 +3,7 @@
 import copy
 
 import numpy as np
+import pandas as pd
 
 from ....arrays import Array, Rows, chunks
 from ....core.system import Point
@@ -38,6 +39,8 @@ class ShareSurface:
         self.variables = np.concatenate(blocks, out=np.empty((terms.z.stop, len(point))))
 
         self.traits = self.variables[np.r_[0, terms.z]]  # the constant and z
+        # Households are of few types as a rule, and a logarithm for each is far less work.
+        self.types, self.type_of_row = _types(z)
 
         features = []
         if system.index is None:
@@ -68,6 +71,7 @@ class ShareSurface:
             self.variables[:, rows].copy(),
         )
         part.budget, part.traits = self.budget[rows], self.traits[:, rows].copy()
+        part.types, part.type_of_row = _types(part.z)
         return part
 
     def at(self, params: Array) -> "ShareValue":
@@ -75,32 +79,42 @@ class ShareSurface:
 
 
 class ShareValue:
-    """`Scaled.shares` with the control functions, laid out for speed."""
+    """`Scaled.shares` with the control functions, laid out for speed.
+
+    Real expenditure r enters times each of the `levers`, which are 1, any r / b, and z. There is
+    an `m0` for each type of household.
+    """
 
     def __init__(self, surface: ShareSurface, params: Array) -> None:
-        self.surface, self.m0 = surface, 1 + params[surface.at_scale] @ surface.z
+        self.surface, self.m0 = surface, 1 + params[surface.at_scale] @ surface.types
         if self.m0.min() <= 0:
             raise ValueError("The scale is not positive.")
-        coefficients = surface.spread @ params
+        coefficients, fixed = surface.spread @ params, surface.terms.z.start
         self.own = coefficients[: surface.ends[0]].reshape(len(surface.kept), -1)
-        real, self.deflated = self._real_expenditure(coefficients)
-        square = [(real * self.deflated)[None]] if surface.system.quadratic else []
-        fixed = surface.variables[: surface.terms.z.start]
-        self.regressors = np.concatenate([fixed, real[None], *square, surface.z * real])
+        real, deflated = self._real_expenditure(coefficients)
+        self.levers, self.slopes = surface.traits, -self.own[:, fixed:]
+        if surface.system.quadratic:
+            self.levers = np.concatenate([surface.traits[:1], deflated[None], surface.traits[1:]])
+            self.slopes[:, 1] *= 2
+        self.regressors = np.empty((self.own.shape[1], len(real)))
+        self.regressors[:fixed] = surface.variables[:fixed]
+        np.multiply(self.levers, real, out=self.regressors[fixed:])
 
     def _real_expenditure(self, coefficients: Array) -> tuple[Array, Array]:
         """Its log r, and r / b."""
-        surface, ends = self.surface, self.surface.ends
+        surface, ends, terms = self.surface, self.surface.ends, self.surface.terms
         if not surface.pairs:
             return surface.budget, surface.budget
-        variables, relative = surface.variables, surface.variables[surface.terms.relative]
+        variables, relative = surface.variables, surface.variables[terms.relative]
         table = np.zeros((len(relative) + 1, len(variables)))
         table[surface.pairs[0]] = coefficients[ends[0] : ends[1]]
-        real = surface.budget - np.log(self.m0) - _bilinear(relative, table[:-1], variables)
+        real = surface.budget - np.log(self.m0).take(surface.type_of_row)
+        used = terms.controls.start
+        real -= _bilinear(relative, table[:-1, :used], variables[:used])
         if not surface.system.quadratic:
             return real, real
         table = coefficients[ends[1] :].reshape(len(relative), -1)
-        return real, real * np.exp(-_bilinear(surface.traits, table.T, relative))
+        return real, real * np.exp(_bilinear(surface.traits, -table.T, relative))
 
     def fitted(self, rows: Rows) -> Array:
         return self.own @ self.regressors[:, rows]
@@ -108,20 +122,38 @@ class ShareValue:
     def jacobian(self, rows: Rows) -> tuple[Array, list[Common]]:
         """dw_i = own' d theta_i - mu_i (da + d ln m0) - q_i d ln b, where mu_i is the share's slope
         in log expenditure and q_i its quadratic term."""
-        surface, terms, own = self.surface, self.surface.terms, self.regressors[:, rows]
+        surface, terms, own = self.surface, self.surface.terms, _columns(self.regressors, rows)
         if not surface.pairs:
             return own, []
-        variables, traits = surface.variables[:, rows], surface.traits[:, rows]
-        left = np.concatenate([variables[terms.relative], 1 / self.m0[None, rows]])
-        slopes = -self.own[:, terms.z.start :]  # beta, any lambda, and eta
-        if not surface.system.quadratic:
-            return own, [Common(slopes, traits, left, variables, surface.pairs[0])]
-        levers = np.concatenate([traits[:1], 2 * self.deflated[None, rows], traits[1:]])
-        square = own[None, terms.z.start + 1]
-        return own, [
-            Common(slopes, levers, left, variables, surface.pairs[0]),
-            Common(slopes[:, 1:2], square, left, traits, surface.pairs[1]),
-        ]
+        variables, levers = _columns(surface.variables, rows), _columns(self.levers, rows)
+        over_m0 = 1 / self.m0.take(surface.type_of_row[rows])
+        left = np.concatenate([variables[terms.relative], over_m0[None]])
+        commons = [Common(self.slopes, levers, left, variables, surface.pairs[0])]
+        if surface.system.quadratic:
+            square, traits = (
+                slice(terms.z.start + 1, terms.z.start + 2),
+                _columns(surface.traits, rows),
+            )
+            commons.append(
+                Common(-self.own[:, square], own[square], left[:-1], traits, surface.pairs[1])
+            )
+        return own, commons
+
+
+def _columns(table: Array, rows: Rows) -> Array:
+    """Some households. Plain indexing by their numbers would leave no variable contiguous."""
+    return table[:, rows] if isinstance(rows, slice) else table.take(rows, axis=1)
+
+
+def _types(z: Array) -> tuple[Array, Array]:
+    """The distinct columns of z, and which of them each household has."""
+    codes = np.zeros(z.shape[1], int)
+    for variable in z:
+        levels, distinct = pd.factorize(variable)
+        codes = pd.factorize(codes * len(distinct) + levels)[0] if codes.any() else levels
+    examples = np.empty(codes.max() + 1, int)
+    examples[codes] = np.arange(len(codes))
+    return z.take(examples, axis=1), codes
 
 
 def _bilinear(left: Array, table: Array, right: Array) -> Array:

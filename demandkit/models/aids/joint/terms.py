@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from ....arrays import sparse_if_large
 from .scaling import Scaled
 
 
@@ -68,7 +69,7 @@ class Terms:
 
 
 def as_matrix(coefficients: list[Coefficient], count: int) -> Any:
-    """The sparse matrix that gives the `coefficients` from `count` parameters."""
+    """The matrix that gives the `coefficients` from `count` parameters."""
     entries = [(row, k, c.weight) for row, c in enumerate(coefficients) for k in c.places]
     rows, columns, weights = zip(*entries)
-    return sparse.csr_array((weights, (rows, columns)), (len(coefficients), count))
+    return sparse_if_large(sparse.coo_array((weights, (rows, columns)), (len(coefficients), count)))

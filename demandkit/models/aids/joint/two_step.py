@@ -15,7 +15,7 @@ from scipy import sparse
 from scipy.linalg import block_diag
 from scipy.special import ndtr
 
-from ....arrays import Array, Rows, chunks
+from ....arrays import Array, Rows, chunks, dense, sparse_if_large
 from ....errors import DataError
 from ....estimators.basis import Basis, invert_lower, with_constant
 from ....estimators.climb import invert_information
@@ -73,7 +73,7 @@ class CensoredSurface:
         self.latent, self.outcomes = latent, latent.outcomes
         self.at_delta = len(latent.system.names) + latent.kept
         deltas = as_matrix([Coefficient([k]) for k in self.at_delta], latent.count)
-        self.spread = sparse.vstack([latent.spread, deltas], format="csr")
+        self.spread = sparse_if_large(sparse.vstack([sparse.csr_array(latent.spread), deltas]))
         # Where each equation's own coefficients lie, with its delta, and where each term's do.
         own = np.arange(latent.ends[0]).reshape(len(latent.kept), -1)
         self.places = np.column_stack([own, latent.ends[-1] + np.arange(len(own))])
@@ -120,9 +120,10 @@ class CensoredTrial(Trial):
         chance, density = self.surface.chance[:, rows], self.surface.density[:, rows]
         return [*super()._by_row(pulls * chance, rows), pulls * density]
 
-    def _summed(self, pulls: Array, rows: Rows) -> list[Array]:
+    def _summed(self, errors: Array, rows: Rows) -> list[Array]:
         chance, density = self.surface.chance[:, rows], self.surface.density[:, rows]
-        return [*super()._summed(pulls * chance, rows), np.sum(pulls * density, axis=1)]
+        by_delta = self.precision @ np.sum(errors * density, axis=1)
+        return [*super()._summed(errors * chance, rows), by_delta]
 
     def with_variables(self, pulls: Array, variables: Array) -> Array:
         """For each equation i, sum_t J_ti pulls_it variables_t' by x: (x, m, q)."""
@@ -221,7 +222,7 @@ def stacked_covariance(
         [[first, -first @ jacobian[:size, size:] @ later], [np.zeros((count, size)), later[:count]]]
     )
     loading = (
-        block_diag(top.problem.basis.toarray(), np.kron(np.eye(len(probits)), selection.to_terms.T))
+        block_diag(dense(top.problem.basis), np.kron(np.eye(len(probits)), selection.to_terms.T))
         @ inverse
     )
     return loading @ sampling.outer_scores(scores, len(weights)) @ loading.T
