@@ -187,8 +187,9 @@ class Model(ABC):
 
     def _notes(self, converged: bool = True, remedy: str = "") -> list[str]:
         """The data's notes, with warnings about zero shares and convergence."""
-        notes, zeros = list(self.sample.notes), self.sample.zero_shares
-        if (many := zeros[zeros > MANY_ZEROS]).size and not self._models_zeros:
+        notes, zeros = list(self.sample.notes), self.sample._zero_fractions
+        if zeros.max() > MANY_ZEROS and not self._models_zeros:
+            many = self.sample.zero_shares[zeros > MANY_ZEROS]
             listed = ", ".join(f"{good} {part:.0%}" for good, part in many.nlargest(5).items())
             message = (
                 f"Over {MANY_ZEROS:.0%} of the shares are zero for {len(many)} of the goods "

@@ -9,7 +9,7 @@ from .basis import invert_positive
 from .climb import Ascent, climb, invert_information
 from .low_rank_sur import Trial
 
-RENEWAL, FAR = 15, 2.0
+RENEWAL, FAR, REACH = 15, 2.0, 8
 
 
 def maximise(
@@ -18,6 +18,7 @@ def maximise(
     maxiter: int,
     stop: Callable[[Trial], bool] | None = None,
     plain: bool = False,
+    floor: float = -np.inf,
 ) -> Ascent[Trial]:
     """Gauss-Newton steps, whose information follows the changes in the gradient (BFGS).
 
@@ -25,7 +26,8 @@ def maximise(
     the start, and two steps on and every `RENEWAL` after that if progress is slow. A sketch of it
     is cheap, and is also renewed after any step of over `FAR` standard errors.
 
-    The ascent ends, unconverged, at a point that `stop` flags.
+    The ascent ends, unconverged, at a point that `stop` flags, or from which `REACH` times the gain
+    that a step promises would leave the log-likelihood below `floor`.
     """
     inverse, last, steps = np.empty(0), start, 0
 
@@ -42,8 +44,10 @@ def maximise(
             inverse = inverse_of(at.rough_curvature)
         else:
             inverse = _updated(inverse, at.x - last.x, last.gradient - at.gradient)
-        last, steps = at, steps + 1
-        return inverse @ at.gradient, at.gradient
+        last, steps, step = at, steps + 1, inverse @ at.gradient
+        if at.llf + REACH * (step @ at.gradient) / 2 < floor:
+            raise np.linalg.LinAlgError
+        return step, at.gradient
 
     return climb(start, direction, Trial.moved, tol, maxiter, accelerate=False)
 

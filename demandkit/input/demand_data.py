@@ -166,8 +166,11 @@ class DemandData:
     @property
     def zero_shares(self) -> pd.Series:
         """For each good, the fraction of rows that do not buy it."""
-        zeros = [self.nobs - np.count_nonzero(column != 0) for column in self.shares.T]
-        return pd.Series(zeros, self.goods) / self.nobs
+        return pd.Series(self._zero_fractions, self.goods)
+
+    @property
+    def _zero_fractions(self) -> Array:
+        return np.array([np.count_nonzero(column == 0) for column in self.shares.T]) / self.nobs
 
     def subset(self, rows: Any) -> Self:
         """The rows picked by a query such as `"size > 2"` or by a boolean mask."""

@@ -18,7 +18,7 @@ def checked_shares(frame: pd.DataFrame, names: Sequence[str], notes: list[str]) 
     shares = numbers(frame, names)
     totals = shares.sum(axis=1)
     gaps = np.nan_to_num(totals - 1)
-    if np.isfinite(totals).any() and abs(np.nanmedian(totals) - 100) < 2:
+    if gaps.max(initial=0) > 1 and abs(np.nanmedian(totals) - 100) < 2:
         raise DataError(
             f"The shares {quote(names)} add to 100, so they are in per cent. Divide them by 100."
         )

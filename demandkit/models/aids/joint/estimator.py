@@ -18,7 +18,7 @@ from ..equations import AlmostIdealEquations
 from ..estimator import Estimator, find_ille
 from ..results import AIDSResults
 from .censored_results import CensoredResults
-from .peaks import SMALL_SCALE, chosen, climb_from, shortlist, table_of_ends, three_starts
+from .peaks import SMALL_SCALE, End, chosen, climb_from, shortlist, three_starts
 from .results import JointResults
 from .search import BOUNDARY, Search
 
@@ -118,7 +118,7 @@ class JointEstimator(Estimator):
             "undefined": list(undefined),
             "theta": start.theta,
             "fixed_point": ille,
-            "maxima": table_of_ends(search, ascents),
+            "ends": [End.of(search, ascent) for ascent in ascents],
             "search": search,
             "binds": best is not free,
         }

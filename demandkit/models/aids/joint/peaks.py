@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from ....arrays import Array, dense
 from ....errors import DataError
@@ -24,6 +24,20 @@ SMALL_SCALE = 0.1
 # The largest standard error of any household's log scale: at a firm peak, and at a start that
 # is worth a pilot.
 WELL_DETERMINED, HOPELESS = 0.15, 1.0
+
+
+class End(NamedTuple):
+    """Where a climb ended."""
+
+    llf: float
+    smallest_scale: float
+    boundary: bool
+    converged: bool
+
+    @classmethod
+    def of(cls, search: Search, ascent: Ascent[Trial]) -> "End":
+        top = ascent.top
+        return cls(top.llf, search.scales(top).min(), search.at_boundary(top), ascent.converged)
 
 
 def three_starts(search: Search, unscaled: Array) -> list[Array]:
@@ -92,8 +106,10 @@ def _ends(
     maxiter: int,
     known: Sequence[Ascent[Trial]] = (),
 ) -> list[Ascent[Trial]]:
-    """The distinct end points, highest first. A climb stops early on meeting another's peak."""
+    """The distinct end points, highest first. A climb stops early on meeting another's peak, or
+    on levelling off far below one that is `known`."""
     ends = list(known)
+    floor = max((end.top.llf for end in known), default=-np.inf) - FAR_BELOW
 
     def met(trial: Trial) -> bool:
         gaps = ((trial.x - end.top.x, end.top.rough_curvature) for end in ends)
@@ -104,7 +120,7 @@ def _ends(
 
     for start in starts:
         with np.errstate(all="ignore"), suppress(ValueError):
-            ascent = maximise(search.trial(start, problem), tol, maxiter, stop)
+            ascent = maximise(search.trial(start, problem), tol, maxiter, stop, floor=floor)
             if not met(ascent.top):
                 ends.append(ascent)
     return sorted(ends, key=lambda end: -end.top.llf)
@@ -119,13 +135,3 @@ def chosen(search: Search, ascents: list[Ascent[Trial]]) -> Ascent[Trial]:
     peaks = [ascent for ascent in ascents if ascent.converged] or ascents[:1]
     near = (peak for peak in peaks if peak.top.llf > peaks[0].top.llf - FAR_BELOW)
     return next((peak for peak in near if search.scales(peak.top).min() >= SMALL_SCALE), peaks[0])
-
-
-def table_of_ends(search: Search, ascents: list[Ascent[Trial]]) -> pd.DataFrame:
-    rows = [
-        [end.top.llf, search.scales(end.top).min(), search.at_boundary(end.top), end.converged]
-        for end in ascents
-    ]
-    return pd.DataFrame(
-        rows, range(1, len(rows) + 1), ["llf", "smallest scale", "boundary", "converged"]
-    )

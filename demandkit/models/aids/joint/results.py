@@ -23,6 +23,7 @@ from ..instruments import first_stages
 from ..redraw import TOLERANCE
 from ..results import AIDSResults
 from ..system import AlmostIdeal
+from .peaks import End
 from .search import Search
 
 if TYPE_CHECKING:
@@ -37,12 +38,17 @@ BINDS = (
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class JointResults(AIDSResults):
-    """`maxima` lists where the climbs from several starts ended, and `binds` says whether
-    concavity had to be imposed."""
+    """`binds` says whether concavity had to be imposed."""
 
-    maxima: pd.DataFrame
+    ends: list[End]
     search: Search
     binds: bool
+
+    @cached_property
+    def maxima(self) -> pd.DataFrame:
+        """Where the climbs from several starts ended, highest first."""
+        columns = [name.replace("_", " ") for name in End._fields]
+        return pd.DataFrame(self.ends, range(1, len(self.ends) + 1), columns)
 
     @property
     def eta(self) -> pd.DataFrame:
@@ -116,7 +122,10 @@ class JointResults(AIDSResults):
         return super()._dependence_on_units()
 
     def _diagnose(self) -> list[str]:
-        notes, peaks = super()._diagnose(), self.maxima["llf"][self.maxima["converged"]]
+        notes, peaks = (
+            super()._diagnose(),
+            np.array([end.llf for end in self.ends if end.converged]),
+        )
         if self.model.concave:
             concave = self.regularity()["concave"]
             count = f"{concave.sum():,} of the {len(concave):,} rows are concave."
