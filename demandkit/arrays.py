@@ -1,6 +1,7 @@
 """Array helpers that every layer uses."""
 
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -44,6 +45,14 @@ def keep_freed_memory() -> None:
     quarter of a fit's time.
     """
     np.empty(16 * 2**20, np.uint8)
+
+
+@contextmanager
+def short_buffers() -> Iterator[None]:
+    """To broadcast along rows that are shorter than its buffer, NumPy first copies them into it."""
+    with np.errstate():  # restores the size
+        np.setbufsize(512)
+        yield
 
 
 def numerical_jacobian(

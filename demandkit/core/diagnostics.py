@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, chdtri, ndtri
 
-from ..arrays import Array, chunks
+from ..arrays import Array
 from ..errors import DataError, DataWarning
 from ..input.columns import describe_rows, quote
 from ..input.periods import previous_rows
@@ -22,14 +22,9 @@ ROWS_TO_A_MARKET = 10
 
 
 def check(fit: "Results") -> list[str]:
-    """Predictions are read a block of rows at a time, so that a large sample needs no copy."""
     point, sample = fit.model.point, fit.model.sample
-    extremes = np.empty((2, len(point)))
-    for rows in chunks(len(point), 4096):
-        shares = np.asfortranarray(fit._demand.shares(fit.values, point.take(rows)))
-        extremes[:, rows] = shares.min(axis=1), shares.max(axis=1)
     return [
-        *impossible_shares(fit, *extremes),
+        *impossible_shares(fit, *fit._extreme_shares()),
         *few_rows(fit),
         *autocorrelation(fit),
         *curvature(fit.response, fit.values, point.mean(sample.weights), "at the sample mean"),

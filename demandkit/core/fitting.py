@@ -8,7 +8,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from ..arrays import keep_freed_memory
+from ..arrays import keep_freed_memory, short_buffers
 from ..errors import DataError, quiet
 from ..parallel import one_thread
 from .notes import ranked
@@ -38,7 +38,7 @@ def fitting(fit: Fit) -> Fit:
     def run(model: Any, *args: Any, **kwargs: Any) -> Any:
         model._refuse_size()
         keep_freed_memory()
-        with one_thread() if len(model.data.goods) < 40 else nullcontext():
+        with short_buffers(), one_thread() if len(model.data.goods) < 40 else nullcontext():
             try:
                 found = fit(model, *args, **kwargs)
             except np.linalg.LinAlgError as error:

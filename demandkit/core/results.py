@@ -113,6 +113,15 @@ class Results(Tested):
     def _diagnose(self) -> list[str]:
         return diagnostics.check(self)
 
+    def _extreme_shares(self) -> Array:
+        """Each row's lowest and highest prediction. Blocks of rows spare a large sample a copy."""
+        point = self.model.point
+        extremes = np.empty((2, len(point)))
+        for rows in chunks(len(point), 4096):
+            shares = np.asfortranarray(self._demand.shares(self.values, point.take(rows)))
+            extremes[:, rows] = shares.min(axis=1), shares.max(axis=1)
+        return extremes
+
     @property
     def _regressors(self) -> float:
         """Parameters to an equation."""

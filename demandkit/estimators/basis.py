@@ -39,7 +39,10 @@ def invert_lower(factor: Array) -> Array:
 
 def invert_positive(matrix: Array) -> Array:
     """Inverse of a positive definite matrix; a LinAlgError if it is not."""
-    root = invert_lower(np.linalg.cholesky(matrix))
+    factor, stopped = lapack.dpotrf(matrix, lower=True, clean=True)
+    if stopped:
+        raise np.linalg.LinAlgError("The matrix is not positive definite.")
+    root = invert_lower(factor)
     return root.T @ root
 
 

@@ -12,6 +12,7 @@ parameters are `origin + basis @ x`, which imposes any linear restrictions.
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -27,26 +28,20 @@ ROWS, ROWS_OF_PRODUCTS = 10_000, 1500
 
 class Common(NamedTuple):
     """One common term. Its loadings are `slopes @ levers`, and each of its features is the product
-    of a variable in `left` with one in `right`."""
+    of a variable in `left` with one of the `own` regressors."""
 
     slopes: Array  # (m, k)
     levers: Array  # (k, rows)
     left: Array  # (a, rows)
-    right: Array  # (b, rows)
-    pairs: tuple[Array, ...]  # each feature's places in `left` and in `right`
+    own: Array  # (K, rows)
+    pairs: tuple[Array, ...]  # each feature's places in `left` and in `own`
 
     def along(self, pulls: Array) -> Array:
         """Each row's product of the loadings with `pulls` (m, rows)."""
         return np.einsum("kt,kt->t", self.slopes.T @ pulls, self.levers)
 
     def features(self) -> Array:
-        return self.left[self.pairs[0]] * self.right[self.pairs[1]]
-
-    def summed(self, weights: Array) -> Array:
-        """`features() @ weights`, without forming the features. The shorter side is weighted."""
-        if len(self.left) < len(self.right):
-            return (self.left * weights @ self.right.T)[self.pairs]
-        return (self.left @ (self.right * weights).T)[self.pairs]
+        return self.left[self.pairs[0]] * self.own[self.pairs[1]]
 
 
 class Value(Protocol):
@@ -131,14 +126,18 @@ class Trial:
         ]
 
     def _summed(self, errors: Array, rows: Rows) -> list[Array]:
-        """`_by_row` of the pulls Sigma^-1 `errors`, summed over the rows. The pulls are never
-        formed, since Sigma^-1 can multiply the small matrices instead."""
+        """`_by_row` of the pulls Sigma^-1 `errors`, summed over the rows. Every block is some
+        factors times the own regressors, so one product gives them all."""
         own, commons = self.value.jacobian(rows)
-        found = [(self.precision @ (errors @ own.T)).ravel()]
-        for term in commons:
+        ends = list(accumulate([len(errors), *(len(term.left) for term in commons)]))
+        factors = np.empty((ends[-1], own.shape[1]))
+        factors[: ends[0]] = errors
+        for term, (start, end) in zip(commons, pairwise(ends)):
             weighted = term._replace(slopes=self.precision @ term.slopes)
-            found.append(term.summed(weighted.along(errors)))
-        return found
+            np.multiply(term.left, weighted.along(errors), out=factors[start:end])
+        sums = factors @ own.T
+        of_terms = (sums[start:][term.pairs] for term, start in zip(commons, ends))
+        return [(self.precision @ sums[: ends[0]]).ravel(), *of_terms]
 
     def scores(self, rows: Rows) -> Array:
         """Each row's weighted score by x, (x, rows)."""

@@ -23,9 +23,8 @@ def by_leverage(variables: Array, weights: Array, size: int) -> Sketch:
     scale = np.sqrt(np.maximum(np.diag(gram), 1e-300))
     values, vectors = np.linalg.eigh(gram / np.outer(scale, scale))
     whiten = (vectors[:, values > 1e-12] / np.sqrt(values[values > 1e-12])).T / scale
-    leverage = np.concatenate(
-        [np.sum((whiten @ variables[:, rows]) ** 2, axis=0) for rows in parts]
-    )
+    whitened = (whiten @ variables[:, rows] for rows in parts)
+    leverage = np.concatenate([np.einsum("kt,kt->t", part, part) for part in whitened])
     expected = size * weights * leverage / (weights @ leverage)
     draws = np.searchsorted(np.cumsum(expected), np.arange(size) + 0.5)
     rows, counts = np.unique(draws, return_counts=True)

@@ -14,6 +14,7 @@ import demandkit as dk
 from demandkit import arrays
 from demandkit.arrays import numerical_jacobian
 from demandkit.cli import main
+from demandkit.estimators.quasi_newton import maximise
 from demandkit.estimators.sketch import by_leverage
 from demandkit.models.aids.joint import peaks, search, surface
 from tests.designs import SCALED, as_data, ray_shares, scaled_survey
@@ -318,3 +319,41 @@ def test_sparse_and_dense_matrices_give_the_same_fit(frame, options, monkeypatch
     assert issparse(large.search.problem.basis) and not issparse(small.search.problem.basis)
     assert ((small.params - large.params) / large.bse).abs().max() < 1e-4
     np.testing.assert_allclose(small.bse, large.bse, rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"scaling": "kids"},
+        {"scaling": "kids", "restrictions": "none", "alpha0": "auto", "demographics": "spare"},
+        {"scaling": "kids", "expenditure_instruments": "log_income"},
+        {"constraints": "beta[a] = beta[b]", "price_index": "stone"},
+    ],
+)
+def test_the_diagnostics_read_the_predictions(frame, options):
+    fit = dk.AIDS(as_data(frame), True, **options).fit()
+    shares = fit.predict()
+    np.testing.assert_allclose(
+        fit._extreme_shares(), [shares.min(axis=1), shares.max(axis=1)], atol=1e-12
+    )
+
+
+def test_a_climb_gives_up_only_when_its_floor_is_out_of_reach(fit):
+    start = fit.search.trial(fit.search.free(dict(fit.params) | {"scale[kids]": 0.0}))
+    reached, hopeless = (maximise(start, 1e-5, 200, floor=fit.llf + gap) for gap in (-1, 25))
+    assert reached.converged and reached.top.llf == pytest.approx(fit.llf, abs=1e-6)
+    assert not hopeless.converged and len(hopeless.history) < len(reached.history)
+
+
+@pytest.mark.parametrize("scale", [-0.3, 0.3, 1.5])
+def test_the_pilot_leads_to_the_peak_of_three_full_climbs(scale, monkeypatch):
+    model = dk.AIDS(as_data(scaled_survey(scale=scale, nobs=4000)), True, scaling="kids")
+    piloted = model.fit()
+    monkeypatch.setattr(peaks, "PILOT_ROWS", 4000)
+    assert piloted.llf == pytest.approx(replace(model).fit().maxima["llf"].max(), abs=1e-6)
+
+
+def test_a_fit_leaves_the_settings_of_numpy_alone(fit):
+    before = np.getbufsize()
+    fit.refit()
+    assert np.getbufsize() == before

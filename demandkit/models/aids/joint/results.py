@@ -138,6 +138,16 @@ class JointResults(AIDSResults):
             notes.append(caveat(Rank.IDENTIFICATION, message))
         return notes
 
+    def _extreme_shares(self) -> Array:
+        """The climb's own equations are quicker, where they are the predictions."""
+        if self.model.censored or self.controls is not None:
+            return super()._extreme_shares()
+        shares = self.search.surface.at(self.values).fitted(slice(None))
+        last = 1 - shares.sum(axis=0)
+        return np.array(
+            [np.minimum(shares.min(axis=0), last), np.maximum(shares.max(axis=0), last)]
+        )
+
     @property
     def _regressors(self) -> float:
         return len(self.search.names) / len(self.goods)

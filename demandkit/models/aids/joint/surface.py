@@ -102,19 +102,26 @@ class ShareValue:
 
     def _real_expenditure(self, coefficients: Array) -> tuple[Array, Array]:
         """Its log r, and r / b."""
-        surface, ends, terms = self.surface, self.surface.ends, self.surface.terms
+        surface, terms, traits = self.surface, self.surface.terms, self.surface.traits
         if not surface.pairs:
             return surface.budget, surface.budget
-        variables, relative = surface.variables, surface.variables[terms.relative]
-        table = np.zeros((len(relative) + 1, len(variables)))
-        table[surface.pairs[0]] = coefficients[ends[0] : ends[1]]
+        relative, table = surface.variables[terms.relative], self._index_table(coefficients)
         real = surface.budget - np.log(self.m0).take(surface.type_of_row)
-        used = terms.controls.start
-        real -= _bilinear(relative, table[:-1, :used], variables[:used])
-        if not surface.system.quadratic:
-            return real, real
-        table = coefficients[ends[1] :].reshape(len(relative), -1)
-        return real, real * np.exp(_bilinear(surface.traits, -table.T, relative))
+        log_b = np.empty(len(real))
+        for rows in chunks(len(real), ROWS):
+            sums = table @ surface.variables[: terms.controls.start, rows]
+            real[rows] -= np.einsum("kt,kt->t", relative[:, rows], sums[: len(relative)])
+            log_b[rows] = np.einsum("kt,kt->t", traits[:, rows], sums[len(relative) :])
+        return real, (real * np.exp(-log_b) if surface.system.quadratic else real)
+
+    def _index_table(self, coefficients: Array) -> Array:
+        """The coefficient of each variable, times each r_i in a and then each trait in ln b."""
+        surface, ends, count = self.surface, self.surface.ends, len(self.surface.system.goods) - 1
+        of_a = np.zeros((count + len(surface.types), surface.terms.controls.start))
+        of_b = np.zeros((len(surface.traits), of_a.shape[1]))
+        for table, pairs, start, end in zip((of_a, of_b), surface.pairs, ends, ends[1:]):
+            table[pairs] = coefficients[start:end]
+        return np.concatenate([of_a[:count], of_b])
 
     def fitted(self, rows: Rows) -> Array:
         return self.own @ self.regressors[:, rows]
@@ -125,18 +132,13 @@ class ShareValue:
         surface, terms, own = self.surface, self.surface.terms, _columns(self.regressors, rows)
         if not surface.pairs:
             return own, []
-        variables, levers = _columns(surface.variables, rows), _columns(self.levers, rows)
-        over_m0 = 1 / self.m0.take(surface.type_of_row[rows])
-        left = np.concatenate([variables[terms.relative], over_m0[None]])
-        commons = [Common(self.slopes, levers, left, variables, surface.pairs[0])]
+        levers, traits = _columns(self.levers, rows), _columns(surface.traits, rows)
+        m0 = self.m0.take(surface.type_of_row[rows])
+        left = np.concatenate([own[terms.relative], traits[1:] / m0])
+        commons = [Common(self.slopes, levers, left, own, surface.pairs[0])]
         if surface.system.quadratic:
-            square, traits = (
-                slice(terms.z.start + 1, terms.z.start + 2),
-                _columns(surface.traits, rows),
-            )
-            commons.append(
-                Common(-self.own[:, square], own[square], left[:-1], traits, surface.pairs[1])
-            )
+            square = slice(terms.z.start + 1, terms.z.start + 2)
+            commons.append(Common(-self.own[:, square], own[square], traits, own, surface.pairs[1]))
         return own, commons
 
 
@@ -154,11 +156,3 @@ def _types(z: Array) -> tuple[Array, Array]:
     examples = np.empty(codes.max() + 1, int)
     examples[codes] = np.arange(len(codes))
     return z.take(examples, axis=1), codes
-
-
-def _bilinear(left: Array, table: Array, right: Array) -> Array:
-    """left_t' table right_t, for each household t."""
-    found = np.empty(left.shape[1])
-    for rows in chunks(len(found), ROWS):
-        np.einsum("kt,kt->t", left[:, rows], table @ right[:, rows], out=found[rows])
-    return found

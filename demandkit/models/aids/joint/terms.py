@@ -51,7 +51,7 @@ class Terms:
 
     def in_index(self) -> dict[tuple[int, int], Coefficient]:
         """The features of a + ln m0, keyed by i and the other variable. For the differential of
-        ln m0, one over m0 stands as a last r_i."""
+        ln m0, each z / m0 stands as one more r_i, times the constant."""
         gamma, first, count = self.at.gamma, self.relative.start, len(self.table) - 1
         found = {(i, k): Coefficient([self.table[i, k]]) for i, k in np.ndindex(count, first)}
         for i, j in zip(*np.triu_indices(count)):
@@ -59,13 +59,14 @@ class Terms:
         if not self.homogeneous:
             found |= {(i, self.relative.stop): Coefficient(gamma[i], 0.5) for i in range(count)}
         for k, place in enumerate(self.at_scale):
-            found[count, self.z.start + k] = Coefficient([place])
+            found[count + k, 0] = Coefficient([place])
         return found
 
     def in_log_b(self) -> dict[tuple[int, int], Coefficient]:
-        """The features of ln b, keyed by i and the other variable's place in (1, z)."""
+        """The features of ln b, keyed by a place in (1, z) and by the place of r_i."""
         slopes = np.column_stack([self.at.beta, self.eta])[:-1]
-        return {(i, k): Coefficient([place]) for (i, k), place in np.ndenumerate(slopes)}
+        first = self.relative.start
+        return {(k, first + i): Coefficient([place]) for (i, k), place in np.ndenumerate(slopes)}
 
 
 def as_matrix(coefficients: list[Coefficient], count: int) -> Any:
