@@ -308,6 +308,9 @@ def test_households_are_grouped_by_every_scaling_variable():
     z = np.array([[2, 2, 2, 2, 2], [0, 1, 0, 1, 0], [1e9, 1e9, 1e9, 1e9 + 1e-6, 1e9]])
     types, codes = surface._types(z)
     assert codes.tolist() == [0, 1, 0, 2, 0] and np.array_equal(types[:, codes], z)
+    continuous = np.random.default_rng(0).normal(size=(2, 600))
+    types, codes = surface._types(continuous)
+    assert np.array_equal(types[:, codes], continuous)
 
 
 @pytest.mark.parametrize("options", [{}, {"constraints": "beta[a] = beta[b]"}])

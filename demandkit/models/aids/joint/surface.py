@@ -148,7 +148,10 @@ def _columns(table: Array, rows: Rows) -> Array:
 
 
 def _types(z: Array) -> tuple[Array, Array]:
-    """The distinct columns of z, and which of them each household has."""
+    """The distinct columns of z, and which of them each household has. If a variable is
+    continuous, there is little to gain, and each household is a type of its own."""
+    if any(len(pd.unique(variable[:500])) > 250 for variable in z):
+        return z, np.arange(z.shape[1])
     codes = np.zeros(z.shape[1], int)
     for variable in z:
         levels, distinct = pd.factorize(variable)
