@@ -132,7 +132,7 @@ def scaling_against_pyquaidsce():
         report(
             f"scaling, {label}: pyquaidsce / ours",
             peer / mine,
-            "at least 20" * (data.shares.size > 50_000),
+            "at least 20" if data.shares.size > 50_000 else "short of 20: see book/speed.md",
         )
         report(
             f"scaling, {label}: our log-likelihood less its",
