@@ -305,7 +305,7 @@ def test_a_higher_peak_at_a_small_scale_is_reported(monkeypatch):
 
 
 def test_households_are_grouped_by_every_scaling_variable():
-    z = np.array([[2, 2, 2, 2, 2], [0, 1, 0, 1, 0], [1e9, 1e9, 1e9, 1e9 + 1e-6, 1e9]])
+    z = np.array([[2, 2, 2, 2, 2], [0, 1, 0, 0, 0], [1e9, 1e9, 1e9, 1e9 + 1e-6, 1e9]])
     types, codes = surface._types(z)
     assert codes.tolist() == [0, 1, 0, 2, 0] and np.array_equal(types[:, codes], z)
     continuous = np.random.default_rng(0).normal(size=(2, 600))
@@ -357,6 +357,17 @@ def test_the_pilot_leads_to_the_peak_of_three_full_climbs(scale, monkeypatch):
 
 
 def test_a_fit_leaves_the_settings_of_numpy_alone(fit):
-    before = np.getbufsize()
-    fit.refit()
-    assert np.getbufsize() == before
+    with np.errstate():
+        np.setbufsize(4096)
+        fit.refit()
+        assert np.getbufsize() == 4096
+
+
+def test_a_known_peak_does_not_cut_short_the_climb_to_a_higher_one():
+    data = as_data(dk.datasets.load("groceries_groups"))
+    fit = dk.AIDS(data, quadratic=True, scaling=["size", "age"]).fit()
+    found = fit.search
+    known = maximise(found.trial(found.free(dict(fit.params))), 1e-5, 200)
+    starts = peaks.three_starts(found, fit.fixed_point.equations.to_params(fit.theta))
+    best = peaks._ends(found, found.problem, starts[1:], 1e-5, 200, [known])[0]
+    assert best.converged and best.top.llf - fit.llf == pytest.approx(3.7, abs=0.05)

@@ -122,10 +122,7 @@ class JointResults(AIDSResults):
         return super()._dependence_on_units()
 
     def _diagnose(self) -> list[str]:
-        notes, peaks = (
-            super()._diagnose(),
-            np.array([end.llf for end in self.ends if end.converged]),
-        )
+        notes = super()._diagnose()
         if self.model.concave:
             concave = self.regularity()["concave"]
             count = f"{concave.sum():,} of the {len(concave):,} rows are concave."
@@ -133,6 +130,7 @@ class JointResults(AIDSResults):
                 notes.append(caveat(Rank.ERRORS, f"{BINDS} {count}"))
             else:
                 notes.append(f"Concavity holds at the mean unaided, and does not bind. {count}")
+        peaks = np.array([end.llf for end in self.ends if end.converged])
         if np.sum(abs(peaks - self.llf) < chdtri(1, 0.05) / 2) > 1:
             message = "Another peak of the likelihood is about as high; see .maxima."
             notes.append(caveat(Rank.IDENTIFICATION, message))

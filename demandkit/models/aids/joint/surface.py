@@ -95,7 +95,7 @@ class ShareValue:
         self.levers, self.slopes = surface.traits, -self.own[:, fixed:]
         if surface.system.quadratic:
             self.levers = np.concatenate([surface.traits[:1], deflated[None], surface.traits[1:]])
-            self.slopes[:, 1] *= 2
+            self.slopes[:, 1] *= 2  # lambda r^2 / b has the slope 2 lambda r / b
         self.regressors = np.empty((self.own.shape[1], len(real)))
         self.regressors[:fixed] = surface.variables[:fixed]
         np.multiply(self.levers, real, out=self.regressors[fixed:])

@@ -121,6 +121,7 @@ class CensoredTrial(Trial):
         return [*super()._by_row(pulls * chance, rows), pulls * density]
 
     def _summed(self, errors: Array, rows: Rows) -> list[Array]:
+        """The precision is diagonal, so Phi may multiply the errors before it does."""
         chance, density = self.surface.chance[:, rows], self.surface.density[:, rows]
         by_delta = self.precision @ np.sum(errors * density, axis=1)
         return [*super()._summed(errors * chance, rows), by_delta]
